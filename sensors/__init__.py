@@ -1,0 +1,1 @@
+"""Where lines come from: the wire, recordings, navigation and the simulator."""

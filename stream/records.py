@@ -1,0 +1,154 @@
+"""What goes into the engine and what comes out of it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from stream.arrays import Array, Bytes, Doubles, Floats
+
+LOOK_AHEAD_LINES = 16
+GROUND_KNOTS = 33
+PREVIEW_WIDTH = 320
+
+Kind = Literal["arrival", "departure", "change"]
+Lock = Literal["off", "searching", "locked"]
+
+
+@dataclass(frozen=True)
+class Flight:
+    """What holds for every line of one flight. Values at or above `saturation` are absent."""
+
+    name: str
+    samples: int
+    bands: int
+    wavelengths_nm: tuple[float, ...] | None = None
+    line_rate: float | None = None
+    no_data: float | None = None
+    saturation: float | None = None
+    bad_bands: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class ScanLine:
+    """One line of the test pass.
+
+    `values` is (bands, samples) of any real type and any strides. `positions` is (samples, 2): WGS 84 longitude and
+    latitude, NaN where unknown. `received_s` is on the caller's clock; the engine only hands it on to alerts.
+    """
+
+    number: int
+    values: Array
+    time_ns: int = 0
+    positions: Doubles | None = None
+    received_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Target:
+    """A known material. Without wavelengths, `values` has one entry for each band of the flight."""
+
+    name: str
+    values: Doubles
+    wavelengths_nm: Doubles | None = None
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where an alert is on the reference's map, after alignment."""
+
+    lon: float
+    lat: float
+    error_m: float
+    size_m: float
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What an analyst needs to judge an alert.
+
+    The pictures are (rows, columns, 3) RGB in the sensor's geometry, share one stretch, and are black where nothing
+    was seen; `picture_origin` is the (line, sample) of their first pixel. The spectra are the peak pixel's, in the
+    flight's bands and units, with NaN for a band that is left out.
+    """
+
+    before: Bytes
+    after: Bytes
+    picture_origin: tuple[int, int]
+    spectrum_before: Floats
+    spectrum_after: Floats
+
+
+@dataclass(frozen=True)
+class Alert:
+    """One state of one changed object. A later state has the same `id` and a higher `revision`.
+
+    `line` and `sample` are the peak; the first and last lines and samples bound the object, inclusively.
+    `significance` is -log10 of the chance that an unchanged pixel scores as high. `time_ns` is that of the peak's
+    line, and `received_s` that of the line with the object's first pixel. `reference_row` and `reference_column`
+    place the peak in the reference raster.
+    """
+
+    id: int
+    revision: int
+    flight: str
+    line: int
+    sample: int
+    pixels: int
+    score: float
+    significance: float
+    kind: Kind
+    first_line: int
+    last_line: int
+    first_sample: int
+    last_sample: int
+    reference_row: float
+    reference_column: float
+    time_ns: int
+    received_s: float
+    place: Place | None = None
+    evidence: Evidence | None = None
+    material: str | None = None
+    material_score: float | None = None
+
+
+@dataclass(frozen=True)
+class Preview:
+    """A thinned line for display: one pixel for each `stride` samples, made for one line in each `stride`.
+
+    `test` and `reference` are (width, 3) RGB, black where absent.
+    """
+
+    stride: int
+    test: Bytes
+    reference: Bytes
+
+
+@dataclass(frozen=True)
+class ScoredLine:
+    """The result for one line that was pushed.
+
+    `scores` is (samples,), NaN where not scored; pixels above `threshold` are detections. `alerts` holds the new
+    states that this line brought. `ground` is (GROUND_KNOTS, 2): aligned longitude and latitude at evenly spaced
+    samples from the first to the last, or None without a map.
+    """
+
+    number: int
+    scores: Floats
+    threshold: float
+    alerts: list[Alert] = field(default_factory=list)
+    degraded: bool = False
+    lock: Lock = "off"
+    time_ns: int = 0
+    received_s: float = 0.0
+    ground: Doubles | None = None
+    preview: Preview | None = None
+
+
+@dataclass(frozen=True)
+class Health:
+    """The engine's own account of a flight so far. `stage_seconds` is empty unless it was given a clock."""
+
+    lock: Lock
+    locks_lost: int
+    misregistration_pixels: float
+    alerts_capped: int
+    stage_seconds: dict[str, float]

@@ -1,0 +1,1 @@
+"""Onboard anomalous change detection for pushbroom hyperspectral sensors."""

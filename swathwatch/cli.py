@@ -1,0 +1,59 @@
+"""The `swathwatch` command."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from stream.errors import SwathwatchError
+from swathwatch import commands
+from swathwatch.flags import with_settings_flags
+
+PANELS = ("Fly and replay", "Results", "Prepare and analyse")
+BAD_INPUT_EXIT = 1
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"swathwatch {version('swathwatch')}")
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Find small changes on the ground, line by line, as a pushbroom sensor flies over it again."""
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """Gather the commands. If `only` names one, the others are not imported."""
+    app = typer.Typer(callback=_options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    modules = {
+        name: importlib.import_module(f"{commands.__name__}.{name}")
+        for name in names
+        if only not in names or name == only
+    }
+    for name, module in sorted(modules.items(), key=lambda item: PANELS.index(item[1].PANEL)):
+        app.command(name, rich_help_panel=module.PANEL)(with_settings_flags(module.command))
+    return app
+
+
+def main() -> None:
+    # The engine's matrices are small, and BLAS threads would only fight the pipeline's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="swathwatch")
+    except SwathwatchError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _fail(reason: str) -> None:
+    print(f"swathwatch: {' '.join(reason.splitlines())}", file=sys.stderr)
+    sys.exit(BAD_INPUT_EXIT)
