@@ -1,0 +1,1 @@
+"""Turns earlier flights and maps into a reference."""

@@ -1,0 +1,1 @@
+"""Simulated pairs of passes, with the truth about what changed."""
