@@ -1,0 +1,1 @@
+"""Cubes, masks and spectra as they lie on disk."""

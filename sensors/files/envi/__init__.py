@@ -1,0 +1,1 @@
+"""The ENVI format: a text header beside a file of raw values."""

@@ -1,0 +1,122 @@
+"""What every reader returns: a raster that also knows where it came from and what was assumed about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from stream.arrays import Array
+from stream.errors import SwathwatchError
+from stream.reference.raster import Raster, RasterInfo
+
+MAX_LINES = 50_000_000
+MAX_SAMPLES = 1_000_000
+MAX_BANDS = 16_384
+MAX_LINE_BYTES = 1 << 29
+MAX_CUBE_BYTES = 1 << 44
+READ_AHEAD_BYTES = 1 << 23
+
+
+@dataclass(frozen=True)
+class Details:
+    """Facts beyond `RasterInfo`.
+
+    `dtype` is the type as stored. `gains` and `offsets` have an entry per band and are still to be applied. `fields`
+    is the header or the tags, with lower-case keys. `assumed` holds what the user should check; `applied` holds what
+    was done to the values. `dark_lines` counts the lines that follow the flight with the shutter closed.
+    """
+
+    format: str
+    files: tuple[Path, ...]
+    dtype: np.dtype[Any]
+    interleave: str | None = None
+    band_names: tuple[str, ...] = ()
+    gains: tuple[float, ...] | None = None
+    offsets: tuple[float, ...] | None = None
+    line_rate: float | None = None
+    saturation: float | None = None
+    dark_lines: int = 0
+    fields: Mapping[str, str] = field(default_factory=dict)
+    assumed: tuple[str, ...] = ()
+    applied: tuple[str, ...] = ()
+
+
+class FileRaster(Raster):
+    details: Details
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class DerivedRaster(FileRaster):
+    """Another raster, seen with other facts or through a correction."""
+
+    def __init__(self, source: FileRaster, info: RasterInfo | None = None, details: Details | None = None) -> None:
+        self.source = source
+        self.info = info or source.info
+        self.details = details or source.details
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        return self.source.read(rows, columns)
+
+    def close(self) -> None:
+        self.source.close()
+
+
+class ReadAhead(DerivedRaster):
+    """Serves consecutive whole lines from one block, for formats in which a single line is dear."""
+
+    def __init__(self, source: FileRaster) -> None:
+        super().__init__(source)
+        self._block_lines = READ_AHEAD_BYTES // (self.info.samples * self.info.bands * self.details.dtype.itemsize)
+        self._next_line = -1
+        self._block: tuple[int, Array] = (0, np.empty(0))
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        if columns.stop - columns.start < self.info.samples or 2 * (rows.stop - rows.start) > self._block_lines:
+            return self.source.read(rows, columns)
+        follows, self._next_line = rows.start == self._next_line, rows.stop
+        # Threads may race here, but each works from its own pair of first line and block.
+        first, block = self._block
+        if not first <= rows.start < rows.stop <= first + len(block):
+            if not follows:
+                return self.source.read(rows, columns)
+            ahead = slice(rows.start, min(rows.start + self._block_lines, self.info.lines))
+            first, block = self._block = rows.start, self.source.read(ahead, columns)
+        return block[rows.start - first : rows.stop - first]
+
+
+def check_size(path: Path, lines: int, samples: int, bands: int, dtype: np.dtype[Any]) -> None:
+    """Refuse, before anything is allocated, a cube that no sensor makes."""
+    if dtype.kind not in "iuf":
+        raise SwathwatchError(f"{path}: holds values of type {dtype}, not real numbers")
+    claim = f"{path}: claims {lines:,} lines x {samples:,} samples x {bands:,} bands"
+    if min(lines, samples, bands) < 1:
+        raise SwathwatchError(f"{claim}, which is empty")
+    line_bytes = samples * bands * dtype.itemsize
+    for size, limit, unit in (
+        (lines, MAX_LINES, "lines"),
+        (samples, MAX_SAMPLES, "samples"),
+        (bands, MAX_BANDS, "bands"),
+        (line_bytes, MAX_LINE_BYTES, "bytes a line"),
+        (lines * line_bytes, MAX_CUBE_BYTES, "bytes"),
+    ):
+        if size > limit:
+            raise SwathwatchError(f"{claim}, which is absurdly large (the limit is {limit:,} {unit})")
+
+
+def stored_fill(value: float | None, dtype: np.dtype[Any]) -> float | None:
+    """A fill value as the file's type holds it: headers print -3.4e38 or -9999.9 with too few digits to match."""
+    if value is None or not np.isfinite(value):
+        return None
+    if dtype.kind != "f":
+        return float(value)
+    largest = float(np.finfo(dtype).max)
+    if abs(value) > largest * (1 - 1e-5):
+        return largest if value > 0 else -largest
+    return float(dtype.type(value))

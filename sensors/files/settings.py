@@ -1,0 +1,76 @@
+"""Settings for reading cubes from files."""
+
+import re
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from stream.settings import SettingsGroup
+
+Interleave = Literal["bil", "bip", "bsq"]
+
+
+class Reading(SettingsGroup):
+    """What a file does not say about itself, and the corrections for raw counts."""
+
+    section = "reading"
+
+    dataset: str | None = Field(
+        None, description="The cube's name in a MATLAB, HDF5, NetCDF or .npz file, or its index in a 4-D array."
+    )
+    reference_dataset: str | None = Field(None, description="The same for the reference, if it differs.")
+    interleave: Interleave | None = Field(
+        None,
+        description="Axis order of a file that states none: bip is lines x samples x bands, bil is lines x bands x "
+        "samples, bsq is bands x lines x samples.",
+    )
+    wavelengths: Path | None = Field(None, description="A table or ENVI header of band centres, for a file with none.")
+    wavelength_units: Literal["nm", "um", "cm-1"] | None = Field(
+        None, description="Units of wavelengths that state none. Unset, they are inferred."
+    )
+    bad_bands: str | None = Field(None, description="More bands to leave out, counted from 0, such as 0-4,103-112.")
+    no_data: float | None = Field(None, description="The fill value, in place of the file's own.")
+    saturation: float | None = Field(None, description="Stored values of the test pass from this one up are absent.")
+    crs: str | None = Field(None, description="Coordinate system of a map grid that names none, such as EPSG:32618.")
+    dark: Path | None = Field(None, description="Dark frames to subtract from the test pass.")
+    white: Path | None = Field(None, description="White frames to divide the test pass by.")
+    destripe: bool = Field(False, description="Level the detector elements of the test pass against their neighbours.")
+    reference_dark: Path | None = Field(None, description="Dark frames to subtract from a raw reference.")
+    reference_white: Path | None = Field(None, description="White frames to divide a raw reference by.")
+    reference_destripe: bool = Field(False, description="Destripe a raw reference.")
+
+    @field_validator("dataset", "reference_dataset", "bad_bands", "crs", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return ",".join(map(str, value))
+        return str(value) if isinstance(value, int) else value
+
+    @field_validator("bad_bands")
+    @classmethod
+    def _check_ranges(cls, value: str | None) -> str | None:
+        band_ranges(value)
+        return value
+
+    def for_reference(self) -> "Reading":
+        """These settings, with the reference's own in place of the test pass's."""
+        return self.model_copy(
+            update={
+                "dataset": self.reference_dataset or self.dataset,
+                "dark": self.reference_dark,
+                "white": self.reference_white,
+                "destripe": self.reference_destripe,
+                "saturation": None,
+            }
+        )
+
+
+def band_ranges(text: str | None) -> list[range]:
+    ranges = []
+    for part in re.findall(r"[^,;\s]+", re.sub(r"\s*[-\u2013]\s*", "-", text or "")):
+        match = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", part)
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise ValueError("give band numbers and rising ranges, such as 0-4,103-112,200")
+        ranges.append(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return ranges
