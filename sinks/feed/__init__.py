@@ -1,0 +1,1 @@
+"""The live feed: its publisher, and a subscriber that misses nothing."""

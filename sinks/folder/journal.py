@@ -1,0 +1,150 @@
+"""The SQLite journal: one row for each published state of each alert."""
+
+import contextlib
+import json
+import sqlite3
+import uuid
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from sinks.folder.layout import FOLDER_VERSION, check_version
+from sinks.messages import Message
+from stream.errors import SwathwatchError
+
+# A writer that someone has locked out must give up quickly, because alerts are waiting to be published.
+_WRITE_PATIENCE_S = 0.05
+_READ_PATIENCE_S = 5.0
+_SCHEMA = f"""
+PRAGMA user_version = {FOLDER_VERSION};
+CREATE TABLE run (id TEXT NOT NULL);
+CREATE TABLE alerts (
+    seq INTEGER PRIMARY KEY,
+    id INTEGER NOT NULL,
+    flight_number INTEGER NOT NULL,
+    latency_ms REAL NOT NULL,
+    message TEXT NOT NULL
+);
+CREATE INDEX alerts_by_id ON alerts (id, seq, flight_number);
+"""
+_LAST_STATES = """
+SELECT message, latency_ms FROM alerts
+WHERE seq IN (SELECT max(seq) FROM alerts WHERE :flight IS NULL OR flight_number = :flight GROUP BY id) ORDER BY id
+"""
+
+
+class Journal:
+    """Reads a journal, which a processor may be writing."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._named_errors():
+            self._database = self._connect()
+            try:
+                check_version(path, self._value("PRAGMA user_version") or None)
+                self.run: str = self._database.execute("SELECT id FROM run").fetchone()[0]
+            except Exception:
+                self._database.close()
+                raise
+
+    def last_states(self, flight: int | None = None) -> Iterator[Message]:
+        return self._messages(_LAST_STATES, {"flight": flight})
+
+    def states(self, from_seq: int = 0, limit: int = -1) -> Iterator[Message]:
+        query = "SELECT message, latency_ms FROM alerts WHERE seq >= :seq ORDER BY seq LIMIT :limit"
+        return self._messages(query, {"seq": from_seq, "limit": limit})
+
+    def latencies_ms(self) -> Iterator[tuple[int, float]]:
+        """The flight number and latency of each alert."""
+        with self._named_errors():
+            yield from self._database.execute("SELECT flight_number, max(latency_ms) FROM alerts GROUP BY id")
+
+    def next_seq(self) -> int:
+        return self._value("SELECT coalesce(max(seq) + 1, 0) FROM alerts")
+
+    def next_id(self) -> int:
+        return self._value("SELECT coalesce(max(id) + 1, 0) FROM alerts")
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _connect(self) -> sqlite3.Connection:
+        uri = self.path.resolve().as_uri()
+        database = sqlite3.connect(f"{uri}?mode=ro", _READ_PATIENCE_S, uri=True, check_same_thread=False)
+        try:
+            database.execute("PRAGMA user_version")
+        except sqlite3.OperationalError as error:
+            database.close()
+            if not error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
+                raise
+            # A journal that was never closed, on a read-only card, cannot be given its shared-memory file.
+            return sqlite3.connect(f"{uri}?immutable=1", uri=True, check_same_thread=False)
+        return database
+
+    def _messages(self, query: str, values: dict[str, int | None]) -> Iterator[Message]:
+        with self._named_errors():
+            for text, latency_ms in self._database.execute(query, values):
+                yield json.loads(text) | {"latency_ms": latency_ms}
+
+    def _value(self, query: str) -> int:
+        with self._named_errors():
+            return int(self._database.execute(query).fetchone()[0])
+
+    @contextlib.contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise SwathwatchError(f"{self.path}: {error}") from None
+
+
+class JournalWriter(Journal):
+    """Appends to a journal, making it if need be. With `durable`, an appended alert outlives a power cut."""
+
+    def __init__(self, path: Path, durable: bool) -> None:
+        self._sync = "FULL" if durable else "NORMAL"
+        super().__init__(path)
+
+    def append(self, messages: Sequence[Message]) -> None:
+        rows = [(m["seq"], m["id"], m["flight_number"], m["latency_ms"], _without_latency(m)) for m in messages]
+        self._write("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?)", rows, self._sync)
+
+    def correct_latencies(self, messages: Sequence[Message]) -> None:
+        """Latency includes the wait for the disk, so it is only known afterwards. This write does not wait."""
+        rows = [(message["latency_ms"], message["seq"]) for message in messages]
+        self._write("UPDATE alerts SET latency_ms = ? WHERE seq = ?", rows, "NORMAL")
+
+    def close(self) -> None:
+        with contextlib.suppress(sqlite3.Error):  # Leaves one plain file, unless a reader has it open.
+            self._database.execute("PRAGMA journal_mode = DELETE")
+        super().close()
+
+    def _write(self, statement: str, rows: Sequence[tuple[object, ...]], sync: str) -> None:
+        with self._named_errors():
+            self._database.execute(f"PRAGMA synchronous = {sync}")
+            with self._database:
+                self._database.executemany(statement, rows)
+
+    def _connect(self) -> sqlite3.Connection:
+        if not self.path.exists():
+            _create(self.path)
+        Journal(self.path).close()  # Refuses a newer or foreign file before anything is written to it.
+        database = sqlite3.connect(self.path, _READ_PATIENCE_S, check_same_thread=False)
+        database.execute("PRAGMA journal_mode = WAL")
+        database.execute(f"PRAGMA busy_timeout = {_WRITE_PATIENCE_S * 1000:.0f}")
+        return database
+
+
+def _create(path: Path) -> None:
+    """The journal appears whole or not at all, whenever the process is killed."""
+    draft = path.with_suffix(".draft")
+    draft.unlink(missing_ok=True)
+    with contextlib.closing(sqlite3.connect(draft)) as database:
+        database.executescript(
+            f"PRAGMA journal_mode = OFF; BEGIN; {_SCHEMA} INSERT INTO run VALUES ('{uuid.uuid4().hex}'); COMMIT;"
+            "PRAGMA journal_mode = WAL;"
+        )
+    draft.replace(path)
+
+
+def _without_latency(message: Message) -> str:
+    return json.dumps(message | {"latency_ms": None}, separators=(",", ":"))
