@@ -1,0 +1,1 @@
+"""Tables of text, as programs, spreadsheets and people save them."""
