@@ -53,7 +53,7 @@ def cast(pose: Pose, rays: Doubles, ground_height_m: float | Doubles) -> Doubles
 
 def wrap_degrees(angles: Doubles) -> Doubles:
     """The same directions, from -180 to 180."""
-    return angles - 360 * np.rint(angles / 360)
+    return np.asarray(angles - 360 * np.rint(angles / 360))
 
 
 def _sine_and_cosine(degrees: float) -> tuple[float, float]:

@@ -16,27 +16,35 @@ class Camera(SettingsGroup):
     section = "camera"
 
     field_of_view_deg: float | None = Field(
-        None, gt=0, lt=170, description="Angle across the whole line, from edge to edge."
+        default=None, gt=0, lt=170, description="Angle across the whole line, from edge to edge."
     )
     view_angles: Path | None = Field(
-        None, description="Table of each sample's angle across, and optionally along, the track."
+        default=None, description="Table of each sample's angle across, and optionally along, the track."
     )
     first_sample: Literal["left", "right"] = Field(
-        "left", description="The side of the track that sample 0 sees, facing forward."
+        default="left", description="The side of the track that sample 0 sees, facing forward."
     )
-    boresight_roll_deg: float = Field(0.0, ge=-90, le=90, description="Roll of the camera on its mount.")
-    boresight_pitch_deg: float = Field(0.0, ge=-90, le=90, description="Pitch of the camera on its mount.")
-    boresight_heading_deg: float = Field(0.0, ge=-360, le=360, description="Heading of the camera on its mount.")
+    boresight_roll_deg: float = Field(default=0.0, ge=-90, le=90, description="Roll of the camera on its mount.")
+    boresight_pitch_deg: float = Field(default=0.0, ge=-90, le=90, description="Pitch of the camera on its mount.")
+    boresight_heading_deg: float = Field(
+        default=0.0, ge=-360, le=360, description="Heading of the camera on its mount."
+    )
     ground_height_m: float | None = Field(
-        None, ge=-1000, le=10000, description="Height of flat ground, on the datum of the navigation's heights."
+        default=None, ge=-1000, le=10000, description="Height of flat ground, on the datum of the navigation's heights."
     )
-    dem: Path | None = Field(None, description="Raster of ground heights in metres, on the same datum.")
-    navigation_format: LogFormat | None = Field(None, description="Kind of navigation log, if it is not recognised.")
+    dem: Path | None = Field(default=None, description="Raster of ground heights in metres, on the same datum.")
+    navigation_format: LogFormat | None = Field(
+        default=None, description="Kind of navigation log, if it is not recognised."
+    )
     angle_unit: Literal["degrees", "radians"] | None = Field(
-        None, description="Unit of the angles in a table whose column names do not give it."
+        default=None, description="Unit of the angles in a table whose column names do not give it."
     )
-    line_times: Path | None = Field(None, description="Table of each line's time, on the navigation log's clock.")
-    time_offset_s: float = Field(0.0, description="Added to each line's time before it is looked up in the log.")
+    line_times: Path | None = Field(
+        default=None, description="Table of each line's time, on the navigation log's clock."
+    )
+    time_offset_s: float = Field(
+        default=0.0, description="Added to each line's time before it is looked up in the log."
+    )
     locations_crs: str | None = Field(
-        None, description="Coordinate system of a locations file whose header lacks it, such as EPSG:32611."
+        default=None, description="Coordinate system of a locations file whose header lacks it, such as EPSG:32611."
     )

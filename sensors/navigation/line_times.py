@@ -1,0 +1,67 @@
+"""When each line was taken, on a navigation log's clock."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from sensors.navigation.logs.columns import TIME_NAMES, find_column, read_times
+from sensors.navigation.logs.log import Log, unwrap_clock
+from sensors.tables.reader import read_table
+from stream.arrays import Doubles
+from stream.errors import SwathwatchError
+
+
+def read_line_times(path: Path) -> Doubles:
+    """The column named for a time or, without one, the last column."""
+    table = read_table(path)
+    last = table.width - 1
+    if column := find_column(table, *TIME_NAMES):
+        return read_times(table, column)[0]
+    return table.numbers(last) if table.is_numeric(last) else table.times(last)
+
+
+def on_log_clock(times: Doubles, log: Log) -> Doubles:
+    assert log.times_s is not None
+    if log.kind == "resonon":
+        # The imager keeps its own clock, and the first rows of the two files are simultaneous.
+        return times + float(log.times_s[0] - times[0])
+    return times * log.tick_s if log.kind == "headwall" else unwrap_clock(times)
+
+
+def vendor_line_times(log: Log, cubes: list[Path], lines: int, line_rate: float | None) -> Doubles | None:
+    """From the files that a vendor's software leaves beside the cubes, or from the log's own sync messages."""
+    if log.kind == "resonon":
+        return on_log_clock(read_line_times(beside(cubes[0], ".times")), log)
+    if log.kind == "headwall":
+        return on_log_clock(np.concatenate([read_line_times(_frame_index(cube)) for cube in cubes]), log)
+    if log.syncs is None:
+        return None
+    frames, times_s = log.syncs.T
+    if len(frames) > 1:
+        line_rate = (frames[-1] - frames[0]) / (times_s[-1] - times_s[0]) if times_s[-1] > times_s[0] else None
+    if not line_rate:
+        return None
+    numbers = np.arange(lines)
+    beyond = numbers - np.clip(numbers, frames[0], frames[-1])
+    return np.asarray(np.interp(numbers, frames, times_s) + beyond / line_rate)
+
+
+def beside(cube: Path, suffix: str) -> Path:
+    """For `x.bil` or `x.bil.hdr`, the file `x.bil.times` or `x.times`."""
+    data = cube.with_suffix("") if cube.suffix.lower() == ".hdr" else cube
+    return _find(cube, f"{data.name}{suffix}", f"{data.stem}{suffix}")
+
+
+def _frame_index(cube: Path) -> Path:
+    """For `raw_2000` or `raw_2000_rd`, the file `frameIndex_2000.txt`."""
+    number = re.search(r"raw_(\d+)", cube.name, re.IGNORECASE)
+    return _find(cube, f"frameIndex_{number[1] if number else 0}.txt")
+
+
+def _find(cube: Path, *names: str) -> Path:
+    files = {file.name.lower(): file for file in cube.parent.iterdir()}
+    for name in names:
+        if name.lower() in files:
+            return files[name.lower()]
+    raise SwathwatchError(f"{cube}: no {names[0]} lies beside it to time its lines; give --line-times")

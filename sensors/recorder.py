@@ -1,0 +1,164 @@
+"""Saves a live flight as ENVI, on a thread of its own, so that today's flight can be tomorrow's reference."""
+
+import logging
+import os
+import queue
+import threading
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from io import FileIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sensors.files.envi_writer import EnviWriter
+from sensors.recorded_files import INDEX_RECORD, LOCATED, RECEIVED, RecordedFiles
+from stream.arrays import Array
+from stream.errors import SwathwatchError
+from stream.records import Flight, ScanLine
+
+_log = logging.getLogger(__name__)
+
+QUEUE_BYTES = 64 << 20
+LONGEST_QUEUE = 8192
+SYNC_INTERVAL_S = 2.0
+_NARROWEST = {"u": "u1", "i": "i2", "f": "f4"}
+
+
+class Recorder:
+    """Never waits for the disk and never raises on its account.
+
+    A line that finds the queue full is dropped, and becomes a gap. After a write fails, `fault` says why and every
+    later line is dropped; what was written stays readable. An earlier recording in the folder is left as it is.
+    """
+
+    def __init__(self, folder: Path, flight: Flight) -> None:
+        self._folder, self._flight = folder, flight
+        self._queue: queue.SimpleQueue[ScanLine | None] = queue.SimpleQueue()
+        self._offered = self._refused = self._failed = 0
+        self.lines_written = 0
+        self.header: Path | None = None
+        self.fault: str | None = None
+        self._thread = threading.Thread(target=self._drain, name="recorder", daemon=True)
+        self._thread.start()
+
+    @property
+    def lines_dropped(self) -> int:
+        return self._refused + self._failed
+
+    def write(self, line: ScanLine) -> None:
+        """Queue a copy of the line. Numbers must rise."""
+        self._offered += 1
+        waiting = self._queue.qsize()
+        if self.fault or waiting >= LONGEST_QUEUE or waiting * line.values.nbytes >= QUEUE_BYTES:
+            self._refused += 1
+            return
+        positions = None if line.positions is None else line.positions.copy()
+        self._queue.put(replace(line, values=line.values.copy(order="K"), positions=positions))
+
+    def close(self, patience_s: float = 10.0) -> None:
+        """Wait for the queued lines, but no longer than `patience_s` for a disk that hangs."""
+        self._queue.put(None)
+        self._thread.join(patience_s)
+        if lost := self._offered - self.lines_written:
+            _log.warning("%s: %d of %d lines were not recorded", self._folder, lost, self._offered)
+
+    def _drain(self) -> None:
+        files: _OpenFiles | None = None
+        while (line := self._queue.get()) is not None:
+            try:
+                if self.fault is None:
+                    files = files or _OpenFiles(self._folder, self._flight, line)
+                    self.header = files.names.header
+                    files.write(line)
+            except (OSError, SwathwatchError) as error:
+                self._give_up(error)
+            if self.fault is None:
+                self.lines_written += 1
+            else:
+                self._failed += 1
+        try:
+            if files is not None:
+                files.close()
+        except OSError as error:
+            self._give_up(error)
+
+    def _give_up(self, error: Exception) -> None:
+        if self.fault is None:
+            self.fault = getattr(error, "strerror", None) or str(error)
+            _log.error("%s: recording has stopped: %s", self._folder, self.fault)
+
+
+class _OpenFiles:
+    """The index is written last, so it never lists a line that is not whole."""
+
+    def __init__(self, folder: Path, flight: Flight, first: ScanLine) -> None:
+        self.names = RecordedFiles.claim(folder)
+        self.names.write_description(flight.name, int(first.number))
+        self._flight, self._first_line, self._rows = flight, first.number, 0
+        stated = {"line rate": flight.line_rate, "saturation": flight.saturation}
+        self._cube = _GappedCube(
+            self.names.header,
+            first.values,
+            wavelengths_nm=flight.wavelengths_nm,
+            no_data=flight.no_data,
+            bad_bands=flight.bad_bands,
+            extra={key: repr(float(value)) for key, value in stated.items() if value is not None},
+        )
+        self._locations: _GappedCube | None = None
+        self._index = self.names.index.open("r+b", buffering=0)
+        self._synced_s = time.monotonic()
+
+    def write(self, line: ScanLine) -> None:
+        row = line.number - self._first_line
+        if row < self._rows:
+            raise SwathwatchError(f"line {line.number} came out of order")
+        self._cube.write(row, line.values)
+        if line.positions is not None:
+            places = np.asarray(line.positions, np.float64).T
+            names = {"band names": "{Longitude (WGS-84), Latitude (WGS-84)}"}
+            self._locations = self._locations or _GappedCube(self.names.locations, places, extra=names)
+            self._locations.write(row, places)
+        time_ns = line.time_ns if abs(line.time_ns) < 2**63 else 0
+        record = np.array([(time_ns, RECEIVED | (line.positions is not None) * LOCATED)], INDEX_RECORD)
+        _write_row(self._index, row, record)
+        self._rows = row + 1
+        if time.monotonic() - self._synced_s > SYNC_INTERVAL_S:
+            for file in (self._cube.file, self._locations and self._locations.file, self._index):
+                if file:
+                    os.fsync(file.fileno())
+            self._synced_s = time.monotonic()
+
+    def close(self) -> None:
+        with ExitStack() as stack:
+            stack.callback(self._index.close)
+            for cube in filter(None, (self._cube, self._locations)):
+                stack.callback(cube.close, self._rows)
+
+
+class _GappedCube:
+    """An ENVI cube in which a skipped row is a hole in the file: it reads as zeros, and takes no time to write."""
+
+    def __init__(self, header: Path, first: Array, **facts: Any) -> None:
+        bands, samples = first.shape
+        self._writer = EnviWriter(header, samples, bands, first.dtype, **facts)
+        self._dtype = np.promote_types(first.dtype, _NARROWEST[first.dtype.kind]).newbyteorder("<")
+        self._row_bytes = first.size * self._dtype.itemsize
+        self.file = self._writer.data.open("r+b", buffering=0)
+
+    def write(self, row: int, values: Array) -> None:
+        _write_row(self.file, row, np.ascontiguousarray(values, self._dtype))
+
+    def close(self, rows: int) -> None:
+        with self.file, self._writer:
+            self._writer.lines = rows
+            self.file.truncate(rows * self._row_bytes)
+
+
+def _write_row(file: FileIO, row: int, values: Array) -> None:
+    unwritten = memoryview(values.reshape(-1).view(np.uint8).data)
+    file.seek(row * len(unwritten))
+    while unwritten:
+        unwritten = unwritten[file.write(unwritten) :]

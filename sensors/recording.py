@@ -1,0 +1,166 @@
+"""A recorded flight, as the lines that its sensor gave."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from sensors.files.opening import open_raster
+from sensors.files.settings import Reading
+from sensors.navigation.camera import CameraModel
+from sensors.navigation.pose import Pose
+from sensors.navigation.settings import Camera
+from sensors.recorded_files import LOCATED, RECEIVED, RecordedFiles
+from stream.arrays import Doubles
+from stream.errors import SwathwatchError
+from stream.records import Flight, ScanLine
+
+if TYPE_CHECKING:
+    from sensors.navigation.locations import Locations
+    from sensors.navigation.track import Track
+
+BLOCK_VALUES = 2_000_000
+
+
+class Recording:
+    """A cube, or one flight in several files, with positions from a locations file or a navigation log.
+
+    What `Recorder` wrote brings its own positions, times, line numbers and gaps. With a log but no camera geometry,
+    lines have poses and asking for their positions is an error. `raster` is the cube: its row 0 is `first_line`.
+    """
+
+    def __init__(
+        self,
+        paths: Path | Sequence[Path],
+        *,
+        locations: Path | None = None,
+        navigation: Path | None = None,
+        camera: Camera | None = None,
+        reading: Reading | None = None,
+        name: str | None = None,
+    ) -> None:
+        if locations is not None and navigation is not None:
+            raise SwathwatchError("give --locations or --navigation, not both")
+        parts = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
+        self._camera = camera or Camera()
+        self._model: CameraModel | None = None
+        self._locations: Locations | None = None
+        self._track: Track | None = None
+        recorded = RecordedFiles.find(parts[0]) if len(parts) == 1 else None
+        with ExitStack() as opened:
+            self.raster = open_raster([recorded.header] if recorded else parts, reading)
+            opened.callback(self.close)
+            info, details = self.raster.info, self.raster.details
+            self.flight = Flight(
+                name=info.name,
+                samples=info.samples,
+                bands=info.bands,
+                wavelengths_nm=info.wavelengths_nm,
+                line_rate=details.line_rate,
+                no_data=info.no_data,
+                saturation=details.saturation,
+                bad_bands=info.bad_bands,
+            )
+            self.first_line = 0
+            self._rows = np.arange(info.lines)
+            self._times_ns = np.zeros(info.lines, np.int64)
+            self._located = np.ones(info.lines, bool)
+            if recorded:
+                self._restore(recorded, own_positions=locations is None and navigation is None)
+            if locations is not None:
+                self._open_locations(locations)
+            if navigation is not None:
+                self._open_log(navigation, parts)
+            self.flight = replace(self.flight, name=name or self.flight.name)
+            opened.pop_all()
+
+    def __len__(self) -> int:
+        """How many lines `lines` yields."""
+        return len(self._rows)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def has_positions(self) -> bool:
+        return self._locations is not None or self._track is not None
+
+    def lines(self, *, positions: bool = True) -> Iterator[ScanLine]:
+        """Every line in order; it may be called again. `time_ns` is 0 where nothing tells the time."""
+        info = self.raster.info
+        block = max(1, BLOCK_VALUES // (info.samples * info.bands))
+        for wanted in np.split(self._rows, np.flatnonzero(np.diff(self._rows // block)) + 1):
+            rows = slice(int(wanted[0]), int(wanted[-1]) + 1)
+            values = self.raster.read(rows, slice(0, info.samples))
+            places = self.positions(rows) if positions and self.has_positions else None
+            for row in wanted.tolist():
+                place = places[row - rows.start] if places is not None and self._located[row] else None
+                yield ScanLine(self.first_line + row, values[row - rows.start], int(self._times_ns[row]), place)
+
+    def positions(self, rows: slice) -> Doubles:
+        """Longitude and latitude for rows of `raster`, (rows, samples, 2), NaN where unknown."""
+        places = np.full((rows.stop - rows.start, self.flight.samples, 2), np.nan)
+        if self._locations is not None:
+            stop = min(rows.stop, self._locations.info.lines)
+            if stop > rows.start:
+                places[: stop - rows.start] = self._locations.read(slice(rows.start, stop))
+        elif self._track is not None:
+            self._model = self._model or CameraModel(self._camera, self.flight.samples)
+            for row in range(rows.start, rows.stop):
+                if (pose := self._track.pose(row)) is not None:
+                    places[row - rows.start] = self._model.locate(pose)
+        places[~self._located[rows]] = np.nan
+        return places
+
+    def pose(self, number: int) -> Pose | None:
+        """The aircraft's pose at a line, if a navigation log covers it."""
+        return self._track.pose(number - self.first_line) if self._track else None
+
+    def close(self) -> None:
+        self.raster.close()
+        if self._locations is not None:
+            self._locations.close()
+
+    def _restore(self, files: RecordedFiles, own_positions: bool) -> None:
+        name, self.first_line = files.read_description()
+        self.flight = replace(self.flight, name=name)
+        index = files.read_index()[: self.raster.info.lines]
+        self._rows = np.flatnonzero(index["flags"] & RECEIVED)
+        if not len(self._rows):
+            raise SwathwatchError(f"{files.header}: the recording holds no lines")
+        self._times_ns[: len(index)] = index["time_ns"]
+        self._located[:] = False
+        self._located[: len(index)] = index["flags"] & (LOCATED if own_positions else RECEIVED) > 0
+        if own_positions and self._located.any():
+            from sensors.navigation.locations import Locations
+
+            self._locations = Locations(files.locations, "EPSG:4326")
+
+    def _open_locations(self, path: Path) -> None:
+        from sensors.navigation.locations import Locations
+
+        self._locations = Locations(path, self._camera.locations_crs)
+        ours, theirs = self.raster.info, self._locations.info
+        # A cube that a power cut left short still starts at the locations' first line.
+        if theirs.samples != ours.samples or theirs.lines < ours.lines:
+            raise SwathwatchError(
+                f"{path}: the locations are {theirs.lines} lines of {theirs.samples} samples, but the flight is "
+                f"{ours.lines} of {ours.samples}"
+            )
+
+    def _open_log(self, path: Path, parts: list[Path]) -> None:
+        from sensors.navigation.track import Cubes, read_track
+
+        unix_s = np.where(self._times_ns, self._times_ns / 1e9, np.nan) if self._times_ns.any() else None
+        self._track = read_track(
+            path, Cubes(parts, self.raster.info.lines, self.flight.line_rate, unix_s), self._camera
+        )
+        self.flight = replace(self.flight, line_rate=self.flight.line_rate or self._track.line_rate)
+        if self._track.times_ns is not None and not self._times_ns.any():
+            self._times_ns = self._track.times_ns

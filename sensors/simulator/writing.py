@@ -1,0 +1,80 @@
+"""Saves a simulation as the files that a real survey would bring, and its truth."""
+
+import json
+from dataclasses import asdict, astuple
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from sensors.files.envi_writer import EnviWriter, write_envi
+from sensors.navigation.settings import Camera
+from sensors.simulator.demo_flight import FlightPaths, flight_paths
+from sensors.simulator.route import Route
+from sensors.simulator.simulation import Simulation
+from stream.errors import SwathwatchError
+
+TRUTH_VERSION = 1
+_OTHER_FILES = ("truth_mask.png", "ignore_mask.png", "navigation.csv", "camera.toml")
+_LOG_HEADER = "line,unix_time_s,lon,lat,height_m,roll_deg,pitch_deg,heading_deg"
+_LOG_FORMATS = ("%d", "%.6f", "%.10f", "%.10f", "%.4f", "%.6f", "%.6f", "%.6f")
+
+
+def check_vacant(folder: Path) -> None:
+    named = flight_paths(folder)
+    for path in (*named, *(header.with_suffix(".img") for header in named[:3]), *map(folder.joinpath, _OTHER_FILES)):
+        if path.exists():
+            raise SwathwatchError(f"{path} exists already; remove it or choose another folder")
+
+
+def write_simulation(simulation: Simulation, folder: Path) -> FlightPaths:
+    """The cubes are rendered as they are written, and are never whole in memory."""
+    check_vacant(folder)
+    paths = flight_paths(folder)
+    mask, ignored, log, camera = map(folder.joinpath, _OTHER_FILES)
+    note = {"description": "{Simulated by Swathwatch}"}
+    rate = {"line rate": repr(simulation.scenario.lines_per_second)}
+    for header, exposure, interleave, grid, extra in (
+        (paths.reference, simulation.reference_pass, "bip", simulation.grid, note),
+        (paths.test, simulation.test_pass, "bil", None, note | rate),
+    ):
+        _, samples, bands = exposure.shape
+        centres = simulation.flight.wavelengths_nm
+        with EnviWriter(
+            header,
+            samples,
+            bands,
+            exposure.dtype,
+            interleave=interleave,
+            wavelengths_nm=centres,
+            grid=grid,
+            extra=extra,
+        ) as writer:
+            for _, block in exposure.blocks():
+                writer.write(block.transpose(0, 2, 1))
+    if route := simulation.route:
+        names = {"band names": "{Longitude (WGS-84), Latitude (WGS-84)}"}
+        write_envi(paths.locations, route.positions, extra=note | names)
+        _write_log(log, simulation, route)
+        _write_camera(camera, route.camera)
+
+    truth = simulation.truth
+    Image.fromarray(truth.mask if len(truth.objects) > 255 else truth.mask.astype(np.uint8)).save(mask)
+    Image.fromarray(truth.fringe.astype(np.uint8) * 255).save(ignored)
+    stored = {
+        "version": TRUTH_VERSION,
+        "objects": [asdict(item) for item in truth.objects],
+        "scenario": simulation.scenario.model_dump(mode="json"),
+    }
+    paths.truth.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
+    return paths
+
+
+def _write_log(path: Path, simulation: Simulation, route: Route) -> None:
+    rows = [(number, simulation.time_ns(number) / 1e9, *astuple(pose)) for number, pose in enumerate(route.poses)]
+    np.savetxt(path, rows, _LOG_FORMATS, delimiter=",", header=_LOG_HEADER, comments="")
+
+
+def _write_camera(path: Path, camera: Camera) -> None:
+    settings = "".join(f"{key} = {json.dumps(v)}\n" for key, v in camera.model_dump(exclude_defaults=True).items())
+    path.write_text(f"[{Camera.section}]\n{settings}", encoding="utf-8")
