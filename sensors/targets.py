@@ -9,7 +9,7 @@ import numpy as np
 from sensors.files.envi.header import read_header
 from sensors.files.envi.library import numbered_names, read_library
 from sensors.files.envi.partner import find_header, is_header
-from sensors.files.wavelengths import find_units, to_nanometres
+from sensors.files.wavelengths import WAVELENGTH_COLUMN, find_units, to_nanometres
 from sensors.tables.numbers import is_number, to_number
 from sensors.tables.reader import read_table
 from sensors.tables.table import Table
@@ -21,9 +21,6 @@ _log = logging.getLogger(__name__)
 
 # The USGS libraries mark a deleted channel with -1.23e34.
 _ABSENT_BEYOND = 1e30
-_WAVELENGTH_NAME = re.compile(
-    r"wave|^wv?l(?![a-z])|lambda|\u03bb|wellenl|longueur|onda|cent(?:er|re)|^\W*(?:nm|[u\u00b5\u03bc]m|microns?)\W*$"
-)
 _NOT_A_SPECTRUM = re.compile(
     r"(?:band|channel|index|row|no|nr|number|id|fwhm|unnamed: 0)(?:[ _](?:no|number|index))?\W*(?:\(.*\))?|"
 )
@@ -61,7 +58,7 @@ def _from_columns(table: Table, assumed: list[str]) -> list[Target]:
     names = plot_names if len(plot_names) == table.width else list(table.names)
     label_column = _label_column(table)
     columns = [column for column in range(table.width) if table.is_numeric(column)]
-    axis = next((column for column in columns if names and _WAVELENGTH_NAME.search(names[column].lower())), None)
+    axis = next((column for column in columns if names and WAVELENGTH_COLUMN.search(names[column])), None)
     spectra = [c for c in columns if c != axis and not (names and _NOT_A_SPECTRUM.fullmatch(names[c].lower()))]
     if axis is None and len(spectra) > 1 and _could_be_wavelengths(table.numbers(spectra[0]), bool(names)):
         axis = spectra.pop(0)
@@ -102,7 +99,7 @@ def _from_rows(table: Table, assumed: list[str]) -> list[Target]:
     else:
         values = np.column_stack([table.numbers(column) for column in columns if column > label_column])
         axis, stated = values[0], labels[0]
-        heading = not stated or _WAVELENGTH_NAME.search(stated.lower()) or _is_label_name(stated)
+        heading = not stated or WAVELENGTH_COLUMN.search(stated) or _is_label_name(stated)
         if not heading and not (_could_be_wavelengths(axis, named=True) and len(values) > 1):
             return [Target(label, spectrum) for label, spectrum in zip(labels, values, strict=True)]
         labels, values = labels[1:], values[1:]

@@ -32,6 +32,7 @@ class Details:
     files: tuple[Path, ...]
     dtype: np.dtype[Any]
     interleave: str | None = None
+    dataset: str | None = None
     band_names: tuple[str, ...] = ()
     gains: tuple[float, ...] | None = None
     offsets: tuple[float, ...] | None = None
@@ -78,7 +79,8 @@ class ReadAhead(DerivedRaster):
         self._block: tuple[int, Array] = (0, np.empty(0))
 
     def read(self, rows: slice, columns: slice) -> Array:
-        if columns.stop - columns.start < self.info.samples or 2 * (rows.stop - rows.start) > self._block_lines:
+        whole_lines = columns.stop - columns.start == self.info.samples and rows.stop <= self.info.lines
+        if not whole_lines or 2 * (rows.stop - rows.start) > self._block_lines:
             return self.source.read(rows, columns)
         follows, self._next_line = rows.start == self._next_line, rows.stop
         # Threads may race here, but each works from its own pair of first line and block.

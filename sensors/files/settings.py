@@ -17,28 +17,39 @@ class Reading(SettingsGroup):
     section = "reading"
 
     dataset: str | None = Field(
-        None, description="The cube's name in a MATLAB, HDF5, NetCDF or .npz file, or its index in a 4-D array."
+        default=None, description="The cube's name in a MATLAB, HDF5, NetCDF or .npz file, or its index in a 4-D array."
     )
-    reference_dataset: str | None = Field(None, description="The same for the reference, if it differs.")
+    reference_dataset: str | None = Field(default=None, description="The same for the reference, if it differs.")
     interleave: Interleave | None = Field(
-        None,
+        default=None,
         description="Axis order of a file that states none: bip is lines x samples x bands, bil is lines x bands x "
         "samples, bsq is bands x lines x samples.",
     )
-    wavelengths: Path | None = Field(None, description="A table or ENVI header of band centres, for a file with none.")
-    wavelength_units: Literal["nm", "um", "cm-1"] | None = Field(
-        None, description="Units of wavelengths that state none. Unset, they are inferred."
+    wavelengths: Path | None = Field(
+        default=None, description="A table or ENVI header with the test pass's band centres."
     )
-    bad_bands: str | None = Field(None, description="More bands to leave out, counted from 0, such as 0-4,103-112.")
-    no_data: float | None = Field(None, description="The fill value, in place of the file's own.")
-    saturation: float | None = Field(None, description="Stored values of the test pass from this one up are absent.")
-    crs: str | None = Field(None, description="Coordinate system of a map grid that names none, such as EPSG:32618.")
-    dark: Path | None = Field(None, description="Dark frames to subtract from the test pass.")
-    white: Path | None = Field(None, description="White frames to divide the test pass by.")
-    destripe: bool = Field(False, description="Level the detector elements of the test pass against their neighbours.")
-    reference_dark: Path | None = Field(None, description="Dark frames to subtract from a raw reference.")
-    reference_white: Path | None = Field(None, description="White frames to divide a raw reference by.")
-    reference_destripe: bool = Field(False, description="Destripe a raw reference.")
+    reference_wavelengths: Path | None = Field(default=None, description="The same for the reference.")
+    wavelength_units: Literal["nm", "um", "cm-1"] | None = Field(
+        default=None, description="Units of wavelengths that state none. Unset, they are inferred."
+    )
+    bad_bands: str | None = Field(
+        default=None, description="More bands to leave out, counted from 0, such as 0-4,103-112."
+    )
+    no_data: float | None = Field(default=None, description="The fill value, in place of the file's own.")
+    saturation: float | None = Field(
+        default=None, description="Stored values of the test pass from this one up are absent."
+    )
+    crs: str | None = Field(
+        default=None, description="Coordinate system of a map grid that names none, such as EPSG:32618."
+    )
+    dark: Path | None = Field(default=None, description="Dark frames to subtract from the test pass.")
+    white: Path | None = Field(default=None, description="White frames to divide the test pass by.")
+    destripe: bool = Field(
+        default=False, description="Level the detector elements of the test pass against their neighbours."
+    )
+    reference_dark: Path | None = Field(default=None, description="Dark frames to subtract from a raw reference.")
+    reference_white: Path | None = Field(default=None, description="White frames to divide a raw reference by.")
+    reference_destripe: bool = Field(default=False, description="Destripe a raw reference.")
 
     @field_validator("dataset", "reference_dataset", "bad_bands", "crs", mode="before")
     @classmethod
@@ -61,6 +72,8 @@ class Reading(SettingsGroup):
                 "dark": self.reference_dark,
                 "white": self.reference_white,
                 "destripe": self.reference_destripe,
+                "wavelengths": self.reference_wavelengths,
+                "bad_bands": None,
                 "saturation": None,
             }
         )

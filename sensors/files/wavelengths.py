@@ -7,6 +7,10 @@ import numpy as np
 
 from stream.arrays import Array
 
+WAVELENGTH_COLUMN = re.compile(
+    r"wave|^wv?l(?![a-z])|lambda|\u03bb|wellenl|longueur|onda|cent(?:er|re)|^\W*(?:nm|[u\u00b5\u03bc]m|microns?)\W*$",
+    re.IGNORECASE,
+)
 _LIGHT_NM_PER_S = 2.99792458e17
 # Name, spellings, factor, and the power of the value: -1 for units that fall as the wavelength rises.
 _UNITS = (

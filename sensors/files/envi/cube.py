@@ -25,7 +25,12 @@ _COMPLEX_TYPES = (6, 9)
 
 
 class NoDataFileError(SwathwatchError):
-    """A header lies alone."""
+    def __init__(self, header: Path) -> None:
+        super().__init__(header)
+        self.header = header
+
+    def __str__(self) -> str:
+        return f"{self.header}: no data file lies beside this header, such as {self.header.stem}.img"
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,7 @@ def describe_header(header: Header, reading: Reading) -> tuple[Layout, RasterInf
         gains=_per_band(header, "data gain values", bands),
         offsets=_per_band(header, "data offset values", bands),
         line_rate=_positive(header, "fps", "framerate", "frame rate", "line rate"),
-        saturation=_positive(header, "ceiling", "saturation"),
+        saturation=_saturation(header, layout),
         fields=header.fields,
         assumed=tuple(header.assumed),
     )
@@ -158,6 +163,12 @@ def _per_band(header: Header, key: str, bands: int) -> tuple[float, ...] | None:
     return tuple(values * (bands if single else 1)) if values else None
 
 
+def _saturation(header: Header, layout: Layout) -> float | None:
+    """Resonon's `ceiling` is in raw counts, and may outlive them in the header of a processed cube."""
+    is_raw = layout.dtype.kind != "f" and "->" not in header.fields.get("history", "")
+    return _positive(header, "ceiling") if is_raw else None
+
+
 def _positive(header: Header, *keys: str) -> float | None:
     """A vendor's own key, which need not be a number at all."""
     for key in keys:
@@ -173,7 +184,7 @@ def _positive(header: Header, *keys: str) -> float | None:
 def open_data(header: Header, layout: Layout, data: Path | None) -> tuple[IO[bytes], Path]:
     data = data or find_data(header.path, layout.file_bytes)
     if data is None:
-        raise NoDataFileError(f"{header.path}: no data file lies beside this header, such as {header.path.stem}.img")
+        raise NoDataFileError(header.path)
     try:
         if header.word("file compression") != "1":
             return data.open("rb", buffering=0), data

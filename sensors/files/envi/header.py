@@ -17,6 +17,8 @@ _ESRI_LINE = re.compile(r"^[ \t]*(?:nrows|ncols)[ \t]+\d", re.IGNORECASE | re.MU
 class EsriHeaderError(SwathwatchError):
     """The `.hdr` file is ArcGIS's, which shares nothing with ENVI's but the extension."""
 
+    bands = 1
+
 
 @dataclass
 class Header:
@@ -100,9 +102,12 @@ def parse_header(text: str, path: Path) -> Header:
             _store(header, key, value)
     if not any(key in header.fields for key in _LAYOUT_KEYS):
         if _ESRI_LINE.search(text):
-            raise EsriHeaderError(
+            error = EsriHeaderError(
                 f"{path}: an ArcGIS (ESRI) header, not an ENVI header; convert its cube with gdal_translate -of ENVI"
             )
+            if bands := re.search(r"nbands\s+([0-9]{1,9})", text, re.IGNORECASE):
+                error.bands = int(bands[1])
+            raise error
         raise header.fault("not an ENVI header: it has no `samples`, `lines` or `bands`")
     return header
 

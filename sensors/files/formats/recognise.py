@@ -1,0 +1,75 @@
+"""Tells which reader a file needs, and which files of a folder are images."""
+
+from pathlib import Path
+
+from sensors.files.envi.cube import open_envi
+from sensors.files.envi.header import EsriHeaderError
+from sensors.files.envi.partner import (
+    CONTAINER_SUFFIXES,
+    PICTURE_SUFFIXES,
+    SIDECAR_SUFFIXES,
+    find_header,
+    is_header,
+)
+from sensors.files.file_raster import FileRaster
+from sensors.files.formats.band_folder import band_label
+from sensors.files.formats.matlab import open_matlab
+from sensors.files.formats.numpy_files import open_numpy
+from sensors.files.parts import natural_key
+from sensors.files.settings import Reading
+from sensors.text import read_bytes
+from stream.errors import SwathwatchError
+
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_MATLAB_PREAMBLE_BYTES = 512
+
+
+def open_file(path: Path, reading: Reading, *, flat: bool = False) -> FileRaster:
+    """One file as it is stored. `flat` picks the 2-D array, not the cube, from a file of several."""
+    if not path.exists():
+        raise SwathwatchError(f"{path}: no such file")
+    if not path.is_file():
+        raise SwathwatchError(f"{path}: not a regular file")
+    if is_header(path):
+        return open_envi(path, reading)
+    suffix = path.suffix.lower()
+    if suffix not in CONTAINER_SUFFIXES | PICTURE_SUFFIXES and (header := find_header(path)):
+        if suffix in SIDECAR_SUFFIXES and header.stem != path.name:
+            raise SwathwatchError(f"{path}: not a cube; did you mean {header.name}?")
+        try:
+            return open_envi(header, reading, path)
+        except EsriHeaderError as error:
+            # Terrain models come in this form, and GDAL reads them well.
+            if error.bands > 1:
+                raise
+    if suffix in (".txt", ".csv", ".tsv", ".toml"):
+        raise SwathwatchError(f"{path}: a text file, not a cube")
+    start = read_bytes(path, _MATLAB_PREAMBLE_BYTES + len(_HDF5_MAGIC))
+    if not start:
+        raise SwathwatchError(f"{path}: the file is empty")
+    if suffix in (".npy", ".npz"):
+        return open_numpy(path, reading, flat)
+    if _HDF5_MAGIC in (start[: len(_HDF5_MAGIC)], start[_MATLAB_PREAMBLE_BYTES:]):
+        from sensors.files.formats.hdf5 import open_hdf5
+
+        return open_hdf5(path, reading, flat, from_matlab=start.startswith(b"MATLAB") or suffix == ".mat")
+    if suffix == ".mat" or start.startswith(b"MATLAB"):
+        return open_matlab(path, reading, flat)
+    from sensors.files.formats.gdal import open_gdal
+
+    return open_gdal(path, reading)
+
+
+def images_in(folder: Path) -> list[Path]:
+    """In natural order. Where some are named as bands, the quick looks and quality masks beside them are left out."""
+    files = sorted((path for path in folder.iterdir() if path.is_file() and path.name[0] != "."), key=natural_key)
+    images = [path for path in files if is_header(path)] or [
+        path for path in files if path.suffix.lower() in CONTAINER_SUFFIXES
+    ]
+    images = images or [path for path in files if path.suffix.lower() in PICTURE_SUFFIXES]
+    if not images:
+        inner = sorted(path.name for path in folder.iterdir() if path.is_dir() and path.name[0] != ".")
+        hint = f"; name one of its folders, such as {folder / inner[0]}" if inner else ""
+        raise SwathwatchError(f"{folder}: a folder with no image in it{hint}")
+    bands = [path for path in images if band_label(path)]
+    return bands if len(bands) > 1 else images

@@ -1,0 +1,94 @@
+"""`swathwatch inspect`: what was understood of a cube, and what was assumed."""
+
+import itertools
+import json
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sensors.files.settings import Reading
+
+PANEL = "Prepare and analyse"
+LABEL_WIDTH = 14
+TEXT_WIDTH = 118
+
+Rows = Iterator[tuple[str, str]]
+
+
+def command(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="A cube, its header, a folder of bands, or a flight's parts."),
+    ],
+    reading: Reading,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Say what was understood of a cube, and what was assumed."""
+    from sensors.files.inspection import inspect_cube
+
+    report = inspect_cube(files, reading)
+    if as_json:
+        print(json.dumps(report))
+        return
+    for label, text in itertools.chain(_cube_rows(report), _map_rows(report["map"]), _value_rows(report)):
+        shown = "".join(letter if letter.isprintable() else "?" for letter in text)
+        lines = textwrap.wrap(shown, TEXT_WIDTH - LABEL_WIDTH, break_long_words=False, break_on_hyphens=False)
+        print(label.ljust(LABEL_WIDTH) + ("\n" + " " * LABEL_WIDTH).join(lines))
+
+
+def _cube_rows(report: dict[str, Any]) -> Rows:
+    files, centres, names = report["files"], report["wavelengths_nm"], report["band_names"]
+    first, last = (Path(file).name for file in (files[0], files[-1]))
+    yield "Files", ", ".join(files) if len(files) <= 2 else f"{len(files)}, from {first} to {last}"
+    storage = (
+        report["format"],
+        report["dataset"] and f"dataset {report['dataset']}",
+        report["dtype"],
+        report["interleave"] and report["interleave"].upper(),
+        report["interleave"] and report["byte_order"] and f"{report['byte_order']}-endian",
+    )
+    yield "Format", ", ".join(filter(None, storage))
+    yield "Size", f"{report['lines']} lines x {report['samples']} samples x {report['bands']} bands"
+    yield "Wavelengths", f"{centres[0]:g} to {centres[-1]:g} nm" if centres else "none"
+    if names and len(", ".join(names)) < TEXT_WIDTH:
+        yield "Bands", ", ".join(names)
+    yield "Bad bands", _ranges(report["bad_bands"]) or "none"
+    yield "Fill value", "none" if report["no_data"] is None else f"{report['no_data']:g}"
+    if report["saturation"] is not None:
+        yield "Saturation", f"{report['saturation']:g} and above"
+    if report["line_rate"]:
+        yield "Line rate", f"{report['line_rate']:g} lines/s"
+
+
+def _map_rows(grid: dict[str, Any] | None) -> Rows:
+    if grid is None:
+        yield "Map", "none"
+        return
+    width, height = grid["pixel_size"]
+    turn = f", turned {grid['rotation_deg']:g} degrees anticlockwise" if grid["rotation_deg"] else ""
+    yield "Map", f"{grid['crs_name']}, pixels of {width:g} x {height:g} {grid['units']}{turn}"
+    centre = grid["centre_lon_lat"]
+    yield "Centre", f"longitude {centre[0]:.6f}, latitude {centre[1]:.6f}" if centre else "not on the Earth"
+
+
+def _value_rows(report: dict[str, Any]) -> Rows:
+    if values := report["values"]:
+        spread = "none"
+        if values["median"] is not None:
+            spread = f"{values['minimum']:g} to {values['maximum']:g}, median {values['median']:g}"
+        yield "Values", f"{spread}, {values['absent_share']:.1%} absent, in {values['lines_sampled']} sampled lines"
+        if values["flat_bands"]:
+            yield "Flat bands", _ranges(values["flat_bands"])
+    for step in report["applied"]:
+        yield "Applied", step
+    for note in report["assumed"] or ["nothing"]:
+        yield "Assumed", note
+
+
+def _ranges(bands: list[int]) -> str:
+    """In the form that --bad-bands takes."""
+    runs = [[band for _, band in run] for _, run in itertools.groupby(enumerate(bands), lambda item: item[1] - item[0])]
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
