@@ -13,6 +13,7 @@ FORMAT = "swathwatch recording"
 VERSION = 1
 INDEX_RECORD = np.dtype([("time_ns", "<i8"), ("flags", "<u8")])
 RECEIVED, LOCATED = 1, 2
+LOCATION_FIELDS = {"band names": "{Longitude (WGS-84), Latitude (WGS-84)}"}
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,12 @@ import threading
 import time
 from contextlib import ExitStack
 from dataclasses import replace
-from io import FileIO
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from sensors.files.envi_writer import EnviWriter
-from sensors.recorded_files import INDEX_RECORD, LOCATED, RECEIVED, RecordedFiles
-from stream.arrays import Array
+from sensors.patched_cube import PatchedCube, write_at
+from sensors.recorded_files import INDEX_RECORD, LOCATED, LOCATION_FIELDS, RECEIVED, RecordedFiles
 from stream.errors import SwathwatchError
 from stream.records import Flight, ScanLine
 
@@ -24,7 +21,6 @@ _log = logging.getLogger(__name__)
 QUEUE_BYTES = 64 << 20
 LONGEST_QUEUE = 8192
 SYNC_INTERVAL_S = 2.0
-_NARROWEST = {"u": "u1", "i": "i2", "f": "f4"}
 
 
 class Recorder:
@@ -99,15 +95,17 @@ class _OpenFiles:
         self.names.write_description(flight.name, int(first.number))
         self._flight, self._first_line, self._rows = flight, first.number, 0
         stated = {"line rate": flight.line_rate, "saturation": flight.saturation}
-        self._cube = _GappedCube(
+        self._cube = PatchedCube(
             self.names.header,
-            first.values,
+            flight.samples,
+            flight.bands,
+            first.values.dtype,
             wavelengths_nm=flight.wavelengths_nm,
             no_data=flight.no_data,
             bad_bands=flight.bad_bands,
             extra={key: repr(float(value)) for key, value in stated.items() if value is not None},
         )
-        self._locations: _GappedCube | None = None
+        self._locations: PatchedCube | None = None
         self._index = self.names.index.open("r+b", buffering=0)
         self._synced_s = time.monotonic()
 
@@ -117,13 +115,13 @@ class _OpenFiles:
             raise SwathwatchError(f"line {line.number} came out of order")
         self._cube.write(row, line.values)
         if line.positions is not None:
-            places = np.asarray(line.positions, np.float64).T
-            names = {"band names": "{Longitude (WGS-84), Latitude (WGS-84)}"}
-            self._locations = self._locations or _GappedCube(self.names.locations, places, extra=names)
-            self._locations.write(row, places)
+            self._locations = self._locations or PatchedCube(
+                self.names.locations, len(line.positions), 2, "f8", extra=LOCATION_FIELDS
+            )
+            self._locations.write(row, line.positions.T)
         time_ns = line.time_ns if abs(line.time_ns) < 2**63 else 0
         record = np.array([(time_ns, RECEIVED | (line.positions is not None) * LOCATED)], INDEX_RECORD)
-        _write_row(self._index, row, record)
+        write_at(self._index, row * INDEX_RECORD.itemsize, record)
         self._rows = row + 1
         if time.monotonic() - self._synced_s > SYNC_INTERVAL_S:
             for file in (self._cube.file, self._locations and self._locations.file, self._index):
@@ -136,29 +134,3 @@ class _OpenFiles:
             stack.callback(self._index.close)
             for cube in filter(None, (self._cube, self._locations)):
                 stack.callback(cube.close, self._rows)
-
-
-class _GappedCube:
-    """An ENVI cube in which a skipped row is a hole in the file: it reads as zeros, and takes no time to write."""
-
-    def __init__(self, header: Path, first: Array, **facts: Any) -> None:
-        bands, samples = first.shape
-        self._writer = EnviWriter(header, samples, bands, first.dtype, **facts)
-        self._dtype = np.promote_types(first.dtype, _NARROWEST[first.dtype.kind]).newbyteorder("<")
-        self._row_bytes = first.size * self._dtype.itemsize
-        self.file = self._writer.data.open("r+b", buffering=0)
-
-    def write(self, row: int, values: Array) -> None:
-        _write_row(self.file, row, np.ascontiguousarray(values, self._dtype))
-
-    def close(self, rows: int) -> None:
-        with self.file, self._writer:
-            self._writer.lines = rows
-            self.file.truncate(rows * self._row_bytes)
-
-
-def _write_row(file: FileIO, row: int, values: Array) -> None:
-    unwritten = memoryview(values.reshape(-1).view(np.uint8).data)
-    file.seek(row * len(unwritten))
-    while unwritten:
-        unwritten = unwritten[file.write(unwritten) :]

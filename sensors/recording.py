@@ -45,7 +45,7 @@ class Recording:
         if locations is not None and navigation is not None:
             raise SwathwatchError("give --locations or --navigation, not both")
         parts = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
-        self._camera = camera or Camera()
+        self._parts, self._camera = parts, camera or Camera()
         self._model: CameraModel | None = None
         self._locations: Locations | None = None
         self._track: Track | None = None
@@ -69,11 +69,11 @@ class Recording:
             self._times_ns = np.zeros(info.lines, np.int64)
             self._located = np.ones(info.lines, bool)
             if recorded:
-                self._restore(recorded, own_positions=locations is None and navigation is None)
+                self._restore(recorded)
             if locations is not None:
-                self._open_locations(locations)
+                self.use_locations(locations)
             if navigation is not None:
-                self._open_log(navigation, parts)
+                self.use_navigation(navigation)
             self.flight = replace(self.flight, name=name or self.flight.name)
             opened.pop_all()
 
@@ -122,29 +122,11 @@ class Recording:
         """The aircraft's pose at a line, if a navigation log covers it."""
         return self._track.pose(number - self.first_line) if self._track else None
 
-    def close(self) -> None:
-        self.raster.close()
-        if self._locations is not None:
-            self._locations.close()
-
-    def _restore(self, files: RecordedFiles, own_positions: bool) -> None:
-        name, self.first_line = files.read_description()
-        self.flight = replace(self.flight, name=name)
-        index = files.read_index()[: self.raster.info.lines]
-        self._rows = np.flatnonzero(index["flags"] & RECEIVED)
-        if not len(self._rows):
-            raise SwathwatchError(f"{files.header}: the recording holds no lines")
-        self._times_ns[: len(index)] = index["time_ns"]
-        self._located[:] = False
-        self._located[: len(index)] = index["flags"] & (LOCATED if own_positions else RECEIVED) > 0
-        if own_positions and self._located.any():
-            from sensors.navigation.locations import Locations
-
-            self._locations = Locations(files.locations, "EPSG:4326")
-
-    def _open_locations(self, path: Path) -> None:
+    def use_locations(self, path: Path) -> None:
+        """Take positions from a LOC or IGM file, in place of any others."""
         from sensors.navigation.locations import Locations
 
+        self._forget_positions()
         self._locations = Locations(path, self._camera.locations_crs)
         ours, theirs = self.raster.info, self._locations.info
         # A cube that a power cut left short still starts at the locations' first line.
@@ -154,13 +136,41 @@ class Recording:
                 f"{ours.lines} of {ours.samples}"
             )
 
-    def _open_log(self, path: Path, parts: list[Path]) -> None:
+    def use_navigation(self, path: Path) -> None:
+        """Take positions from a navigation log, in place of any others."""
         from sensors.navigation.track import Cubes, read_track
 
+        self._forget_positions()
         unix_s = np.where(self._times_ns, self._times_ns / 1e9, np.nan) if self._times_ns.any() else None
         self._track = read_track(
-            path, Cubes(parts, self.raster.info.lines, self.flight.line_rate, unix_s), self._camera
+            path, Cubes(self._parts, self.raster.info.lines, self.flight.line_rate, unix_s), self._camera
         )
         self.flight = replace(self.flight, line_rate=self.flight.line_rate or self._track.line_rate)
         if self._track.times_ns is not None and not self._times_ns.any():
             self._times_ns = self._track.times_ns
+
+    def close(self) -> None:
+        self.raster.close()
+        if self._locations is not None:
+            self._locations.close()
+
+    def _restore(self, files: RecordedFiles) -> None:
+        name, self.first_line = files.read_description()
+        self.flight = replace(self.flight, name=name)
+        index = files.read_index()[: self.raster.info.lines]
+        self._rows = np.flatnonzero(index["flags"] & RECEIVED)
+        if not len(self._rows):
+            raise SwathwatchError(f"{files.header}: the recording holds no lines")
+        self._times_ns[: len(index)] = index["time_ns"]
+        self._located[:] = False
+        self._located[: len(index)] = index["flags"] & LOCATED > 0
+        if self._located.any():
+            from sensors.navigation.locations import Locations
+
+            self._locations = Locations(files.locations, "EPSG:4326")
+
+    def _forget_positions(self) -> None:
+        if self._locations is not None:
+            self._locations.close()
+        self._locations = self._track = None
+        self._located[self._rows] = True

@@ -51,7 +51,7 @@ def band_centres_nm(bands: int) -> Doubles:
 
 def material_reflectances() -> Doubles:
     """(materials, FINE_NM)."""
-    return np.array([PchipInterpolator(_KNOTS_NM, percent)(FINE_NM) for percent in _PERCENT.values()]) / 100
+    return np.asarray(PchipInterpolator(_KNOTS_NM, list(_PERCENT.values()), axis=1)(FINE_NM) / 100)
 
 
 def counts(reflectances: Doubles, centres_nm: Doubles) -> Doubles:

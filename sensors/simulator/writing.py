@@ -9,6 +9,7 @@ from PIL import Image
 
 from sensors.files.envi_writer import EnviWriter, write_envi
 from sensors.navigation.settings import Camera
+from sensors.recorded_files import LOCATION_FIELDS
 from sensors.simulator.demo_flight import FlightPaths, flight_paths
 from sensors.simulator.route import Route
 from sensors.simulator.simulation import Simulation
@@ -53,8 +54,7 @@ def write_simulation(simulation: Simulation, folder: Path) -> FlightPaths:
             for _, block in exposure.blocks():
                 writer.write(block.transpose(0, 2, 1))
     if route := simulation.route:
-        names = {"band names": "{Longitude (WGS-84), Latitude (WGS-84)}"}
-        write_envi(paths.locations, route.positions, extra=note | names)
+        write_envi(paths.locations, route.positions, extra=note | LOCATION_FIELDS)
         _write_log(log, simulation, route)
         _write_camera(camera, route.camera)
 

@@ -78,7 +78,7 @@ def read_headwall(table: Table, camera: Camera) -> Log:
 
 def _attitude(table: Table, columns: list[Column], poses: Doubles, camera: Camera) -> Doubles:
     stated = [{"deg": "degrees", "rad": "radians"}.get(column.unit or "") for column in columns]
-    default = camera.angle_unit or next((unit for unit in stated if unit), None)
+    default = next((unit for unit in (camera.angle_unit, *stated) if unit), None)
     if default is None:
         return attitude_in_degrees(table, poses[:, :2], poses[:, 3:], None)
     return np.where([(unit or default) == "radians" for unit in stated], np.degrees(poses[:, 3:]), poses[:, 3:])

@@ -1,0 +1,129 @@
+"""From flights and maps to one reference file."""
+
+import logging
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sensors.patched_cube import PatchedCube
+from sensors.preparation.blend import Blend
+from sensors.preparation.grids import choose_grid
+from sensors.preparation.layer import Layer, MapLayer
+from sensors.preparation.matching import blend_layers
+from sensors.preparation.settings import Preparation
+from sensors.preparation.swath import SwathLayer
+from sensors.recording import Recording
+from stream.arrays import Array, Floats
+from stream.errors import SwathwatchError
+
+_log = logging.getLogger(__name__)
+
+VERSION_KEY, VERSION = "swathwatch reference version", 1
+MOST_PATCHES = 400
+NO_DATA = {"uint16": 65535, "int16": -32768, "float32": -9999}
+
+
+def combine(inputs: list[Recording], preparation: Preparation) -> Blend:
+    """Put the inputs on one grid and match them. Their values are read when the result is."""
+    first = inputs[0].raster.info
+    placed = [recording.has_positions or recording.raster.info.grid is not None for recording in inputs]
+    grid, shape = None, (first.lines, first.samples)
+    if all(placed):
+        grid, shape = choose_grid(inputs, preparation)
+    elif any(placed) or preparation.map_crs or preparation.pixel_size or preparation.north_up:
+        name = inputs[placed.index(False)].raster.info.name
+        raise SwathwatchError(f"{name} has neither a map nor positions; give it --locations or --navigation")
+    else:
+        _log.warning("no input has a map or positions, so the reference keeps the lines and samples of %s", first.name)
+    layers: list[Layer] = [
+        SwathLayer(item, grid) if grid and item.has_positions else MapLayer(item.raster, grid, item.flight.saturation)
+        for item in inputs
+    ]
+    info = replace(first, lines=shape[0], samples=shape[1], no_data=None, grid=grid)
+    return blend_layers(layers, info, preparation, MOST_PATCHES)
+
+
+def check_vacant(header: Path) -> None:
+    if header.suffix.lower() != ".hdr":
+        raise SwathwatchError(f"{header}: the reference is an ENVI cube, so its name must end in .hdr")
+    for path in (header, header.with_suffix(".img")):
+        if path.exists():
+            raise SwathwatchError(f"{path} exists already; remove it or choose another name")
+
+
+def write_reference(
+    blend: Blend, header: Path, preparation: Preparation, progress: Callable[[float], None] = lambda share: None
+) -> float:
+    """Write it a tile at a time, and return the share of its pixels that are covered.
+
+    The files take their names only when they are whole.
+    """
+    check_vacant(header)
+    info, dtype = blend.info, _stored_type(blend, preparation)
+    header.parent.mkdir(parents=True, exist_ok=True)
+    needed, free = info.lines * info.samples * info.bands * dtype.itemsize, shutil.disk_usage(header.parent).free
+    if needed > free:
+        raise SwathwatchError(
+            f"{header}: {info.lines:,} x {info.samples:,} pixels need {needed / 1e9:,.1f} GB and {free / 1e9:,.1f} GB "
+            "are free; check --pixel-size, and that the inputs lie near each other"
+        )
+    with tempfile.TemporaryDirectory(prefix=f".{header.stem}-", dir=header.parent) as folder:
+        partial = Path(folder) / header.name
+        cube = PatchedCube(
+            partial,
+            info.samples,
+            info.bands,
+            dtype,
+            interleave="bip",
+            wavelengths_nm=info.wavelengths_nm,
+            grid=info.grid,
+            no_data=NO_DATA[dtype.name],
+            bad_bands=info.bad_bands,
+            extra={VERSION_KEY: str(VERSION)},
+        )
+        try:
+            covered = _write_tiles(blend, cube, dtype, progress)
+            os.fsync(cube.file.fileno())
+        finally:
+            cube.close(info.lines)
+        if not covered:
+            raise SwathwatchError(f"{info.name}: every value is absent, so there is nothing to make a reference from")
+        check_vacant(header)
+        partial.with_suffix(".img").rename(header.with_suffix(".img"))
+        partial.rename(header)
+    return covered / (info.lines * info.samples)
+
+
+def _write_tiles(blend: Blend, cube: PatchedCube, dtype: np.dtype[Any], progress: Callable[[float], None]) -> int:
+    info, covered = blend.info, 0
+    corners = [(top, left) for top in range(0, info.lines, blend.tile) for left in range(0, info.samples, blend.tile)]
+    # Going along the longer side follows the flight, whose positions are then still at hand.
+    corners.sort(key=lambda corner: corner if info.lines >= info.samples else corner[::-1])
+    for done, (top, left) in enumerate(corners, 1):
+        rows, columns = slice(top, min(top + blend.tile, info.lines)), slice(left, min(left + blend.tile, info.samples))
+        tile = blend.read(rows, columns).transpose(0, 2, 1)
+        covered += int(np.isfinite(tile).any(axis=2).sum())
+        for row, pixels in enumerate(_stored(tile, dtype), top):
+            cube.write(row, pixels, left)
+        progress(done / len(corners))
+    return covered
+
+
+def _stored_type(blend: Blend, preparation: Preparation) -> np.dtype[Any]:
+    """16-bit counts stay so, as the file is then half the size and is read twice as fast."""
+    types = {member.layer.raster.read(slice(0, 1), slice(0, 1)).dtype.name for member in blend.members}
+    return np.dtype(types.pop() if types in ({"uint16"}, {"int16"}) and not preparation.float_values else "float32")
+
+
+def _stored(tile: Floats, dtype: np.dtype[Any]) -> Array:
+    fill = NO_DATA[dtype.name]
+    if dtype.kind != "f":
+        limits = np.iinfo(dtype)
+        np.clip(np.rint(tile, out=tile), limits.min + (fill == limits.min), limits.max - (fill == limits.max), out=tile)
+    return np.where(np.isfinite(tile), tile, fill).astype(dtype)
