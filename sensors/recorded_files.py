@@ -1,7 +1,7 @@
 """The files in which `run --record` keeps a flight. docs/references.md describes them."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,15 @@ VERSION = 1
 INDEX_RECORD = np.dtype([("time_ns", "<i8"), ("flags", "<u8")])
 RECEIVED, LOCATED = 1, 2
 LOCATION_FIELDS = {"band names": "{Longitude (WGS-84), Latitude (WGS-84)}"}
+
+
+@dataclass(frozen=True)
+class Description:
+    """What an ENVI header has no place for."""
+
+    flight: str
+    first_line: int
+    saturation: float | None
 
 
 @dataclass(frozen=True)
@@ -55,8 +64,7 @@ class RecordedFiles:
         files.index.touch(exist_ok=False)
         return files
 
-    def read_description(self) -> tuple[str, int]:
-        """The flight's name, and the number of its first line."""
+    def read_description(self) -> Description:
         try:
             stored = json.loads(self.description.read_text(encoding="utf-8"))
             if stored["version"] > VERSION:
@@ -64,7 +72,8 @@ class RecordedFiles:
                     f"{self.description}: recording format {stored['version']} is newer than this release reads "
                     f"({VERSION}); upgrade Swathwatch"
                 )
-            return str(stored["flight"]), int(stored["first_line"])
+            saturation = None if stored["saturation"] is None else float(stored["saturation"])
+            return Description(str(stored["flight"]), int(stored["first_line"]), saturation)
         except (ValueError, KeyError, TypeError):
             raise SwathwatchError(
                 f"{self.description}: damaged; move it away to read the recording as a plain ENVI cube"
@@ -73,6 +82,6 @@ class RecordedFiles:
     def read_index(self) -> Array:
         return np.fromfile(self.index, INDEX_RECORD, self.index.stat().st_size // INDEX_RECORD.itemsize)
 
-    def write_description(self, flight_name: str, first_line: int) -> None:
-        stored = {"format": FORMAT, "version": VERSION, "flight": flight_name, "first_line": first_line}
+    def write_description(self, description: Description) -> None:
+        stored = {"format": FORMAT, "version": VERSION} | asdict(description)
         self.description.write_text(json.dumps(stored) + "\n", encoding="utf-8")

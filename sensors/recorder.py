@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from sensors.patched_cube import PatchedCube, write_at
-from sensors.recorded_files import INDEX_RECORD, LOCATED, LOCATION_FIELDS, RECEIVED, RecordedFiles
+from sensors.recorded_files import INDEX_RECORD, LOCATED, LOCATION_FIELDS, RECEIVED, Description, RecordedFiles
 from stream.errors import SwathwatchError
 from stream.records import Flight, ScanLine
 
@@ -92,9 +92,10 @@ class _OpenFiles:
 
     def __init__(self, folder: Path, flight: Flight, first: ScanLine) -> None:
         self.names = RecordedFiles.claim(folder)
-        self.names.write_description(flight.name, int(first.number))
-        self._flight, self._first_line, self._rows = flight, first.number, 0
-        stated = {"line rate": flight.line_rate, "saturation": flight.saturation}
+        saturation = None if flight.saturation is None else float(flight.saturation)
+        self.names.write_description(Description(flight.name, int(first.number), saturation))
+        self._first_line, self._rows = first.number, 0
+        stated = {"line rate": flight.line_rate, "ceiling": saturation}
         self._cube = PatchedCube(
             self.names.header,
             flight.samples,

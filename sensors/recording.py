@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from sensors.files.envi.partner import is_header
 from sensors.files.opening import open_raster
 from sensors.files.settings import Reading
 from sensors.navigation.camera import CameraModel
@@ -45,17 +46,20 @@ class Recording:
         if locations is not None and navigation is not None:
             raise SwathwatchError("give --locations or --navigation, not both")
         parts = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
-        self._parts, self._camera = parts, camera or Camera()
+        self._camera = camera or Camera()
         self._model: CameraModel | None = None
         self._locations: Locations | None = None
         self._track: Track | None = None
         recorded = RecordedFiles.find(parts[0]) if len(parts) == 1 else None
+        described, reading = recorded.read_description() if recorded else None, reading or Reading()
+        if described and reading.saturation is None:
+            reading = reading.model_copy(update={"saturation": described.saturation})
         with ExitStack() as opened:
             self.raster = open_raster([recorded.header] if recorded else parts, reading)
             opened.callback(self.close)
             info, details = self.raster.info, self.raster.details
             self.flight = Flight(
-                name=info.name,
+                name=name or (described.flight if described else info.name),
                 samples=info.samples,
                 bands=info.bands,
                 wavelengths_nm=info.wavelengths_nm,
@@ -64,7 +68,7 @@ class Recording:
                 saturation=details.saturation,
                 bad_bands=info.bad_bands,
             )
-            self.first_line = 0
+            self.first_line = described.first_line if described else 0
             self._rows = np.arange(info.lines)
             self._times_ns = np.zeros(info.lines, np.int64)
             self._located = np.ones(info.lines, bool)
@@ -74,7 +78,6 @@ class Recording:
                 self.use_locations(locations)
             if navigation is not None:
                 self.use_navigation(navigation)
-            self.flight = replace(self.flight, name=name or self.flight.name)
             opened.pop_all()
 
     def __len__(self) -> int:
@@ -129,8 +132,9 @@ class Recording:
         self._forget_positions()
         self._locations = Locations(path, self._camera.locations_crs)
         ours, theirs = self.raster.info, self._locations.info
-        # A cube that a power cut left short still starts at the locations' first line.
-        if theirs.samples != ours.samples or theirs.lines < ours.lines:
+        # A header counts more lines than the flight has if a power cut left it short, or if it ends in dark lines.
+        counted = self.raster.details.fields.get("lines", "").strip() == str(theirs.lines) and theirs.lines > ours.lines
+        if theirs.samples != ours.samples or not (theirs.lines == ours.lines or counted):
             raise SwathwatchError(
                 f"{path}: the locations are {theirs.lines} lines of {theirs.samples} samples, but the flight is "
                 f"{ours.lines} of {ours.samples}"
@@ -141,9 +145,11 @@ class Recording:
         from sensors.navigation.track import Cubes, read_track
 
         self._forget_positions()
+        files = list(self.raster.details.files)
+        parts = [file for file in files if is_header(file)] or files
         unix_s = np.where(self._times_ns, self._times_ns / 1e9, np.nan) if self._times_ns.any() else None
         self._track = read_track(
-            path, Cubes(self._parts, self.raster.info.lines, self.flight.line_rate, unix_s), self._camera
+            path, Cubes(parts, self.raster.info.lines, self.flight.line_rate, unix_s), self._camera
         )
         self.flight = replace(self.flight, line_rate=self.flight.line_rate or self._track.line_rate)
         if self._track.times_ns is not None and not self._times_ns.any():
@@ -155,8 +161,6 @@ class Recording:
             self._locations.close()
 
     def _restore(self, files: RecordedFiles) -> None:
-        name, self.first_line = files.read_description()
-        self.flight = replace(self.flight, name=name)
         index = files.read_index()[: self.raster.info.lines]
         self._rows = np.flatnonzero(index["flags"] & RECEIVED)
         if not len(self._rows):

@@ -31,7 +31,12 @@ class Locations:
             details = self._raster.details
             y_first = details.band_names and re.search(r"\blat|northing", details.band_names[0], re.IGNORECASE)
             self._bands = [1, 0] if y_first else [0, 1]
-            if crs is None and self._is_projected():
+            typical = self._typical_size()
+            if crs is None and typical[0] <= 90 < typical[1] <= 360:
+                raise SwathwatchError(
+                    f"{path}: it seems to have the latitude first; give it `band names = {{Latitude, Longitude}}`"
+                )
+            if crs is None and (typical > (360, 90)).any():
                 crs = _crs_in(details.fields) or (self.info.grid.crs if self.info.grid else None)
                 if not crs:
                     raise SwathwatchError(
@@ -62,13 +67,14 @@ class Locations:
         points[filled.any(axis=-1) | (points == 0).all(axis=-1)] = np.nan
         return points
 
-    def _is_projected(self) -> bool:
+    def _typical_size(self) -> Doubles:
+        """Of x and of y, in the first line that has any."""
         for row in np.unique(np.linspace(0, self.info.lines - 1, PROBED_LINES).astype(int)):
             points = self._stored(slice(row, row + 1))[0]
             points = np.abs(points[np.isfinite(points).all(axis=1)])
             if len(points):
-                return bool((np.median(points, axis=0) > (360, 90)).any())
-        return False
+                return np.asarray(np.median(points, axis=0))
+        return np.zeros(2)
 
 
 def _crs_in(fields: Mapping[str, str]) -> str | None:

@@ -1,5 +1,7 @@
 """Between longitude and latitude and the pixels of a map raster."""
 
+import functools
+
 import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
@@ -11,6 +13,8 @@ from stream.reference.raster import MapGrid
 WGS84 = "EPSG:4326"
 
 
+# A system given as WKT takes PROJ a tenth of a second to look up.
+@functools.lru_cache(32)
 def parse_crs(text: str) -> CRS:
     try:
         return CRS.from_user_input(text)
@@ -18,8 +22,12 @@ def parse_crs(text: str) -> CRS:
         raise SwathwatchError(f"{text[:60]!r} is not a coordinate system; give one such as EPSG:32611") from None
 
 
+@functools.lru_cache(32)
 def transformer(source: str, target: str) -> Transformer:
     """Takes and gives x before y, whatever the systems' own order."""
+    if source == target:
+        parse_crs(source)
+        return Transformer.from_pipeline("+proj=noop")
     return Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
 
 

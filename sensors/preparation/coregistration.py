@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from scipy import ndimage
 
+from sensors.preparation.layer import extremes
 from stream.arrays import Array, Doubles, Floats
 
 LARGEST_SHIFT = 10
@@ -31,14 +33,18 @@ class ShiftField:
         return cls(centres[kept], shifts[kept], spacing)
 
     def at(self, places: Doubles) -> Doubles:
-        total, weight = np.tile(1e-6 * np.median(self.shifts, axis=0), (len(places), 1)), np.full(len(places), 1e-6)
-        reach = 4 * self.spacing
-        near = ((self.centres > places.min(axis=0) - reach) & (self.centres < places.max(axis=0) + reach)).all(axis=1)
-        for centre, shift in zip(self.centres[near], self.shifts[near], strict=True):
-            closeness = np.exp(-np.square((places - centre) / (0.8 * self.spacing)).sum(axis=1))
-            total += closeness[:, None] * shift
-            weight += closeness
-        return np.asarray(total / weight[:, None])
+        """A weighted mean of the shifts nearby, worked out on a coarse lattice and interpolated."""
+        step = self.spacing / 4
+        first, last = np.floor(extremes(places) / step)
+        by_row, by_column = (
+            np.exp(
+                -np.square((np.arange(first[k], last[k] + 2)[:, None] * step - self.centres[:, k]) / self.spacing / 0.8)
+            )
+            for k in (0, 1)
+        )
+        weight = by_row @ by_column.T + 1e-6
+        fields = [((by_row * shift) @ by_column.T + 1e-6 * np.median(shift)) / weight for shift in self.shifts.T]
+        return np.column_stack([ndimage.map_coordinates(f, (places / step - first).T, order=1) for f in fields])
 
 
 def measure_shift(fixed: Floats, moving: Floats) -> Doubles | None:

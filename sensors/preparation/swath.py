@@ -107,7 +107,9 @@ def _invert(mesh: Doubles, places: Doubles, usual_step: float) -> Doubles:
     settled = np.abs(step).max(axis=1) < SETTLED_PIXELS
     inside = ((guess >= -0.5) & (guess <= last + 0.5)).all(axis=1)
     inner_node = ((node > 0) & (node < last)).all(axis=1)
-    close = distance[near] <= np.where(inner_node, 1.0, 0.5) * usual_step
+    beside = (bridged[np.clip(node[:, 0] + side, 0, last[0]), node[:, 1]] for side in (-1, 1))
+    line_step = np.fmax(*(np.linalg.norm(other - mesh[node[:, 0], node[:, 1]], axis=1) for other in beside))
+    close = distance[near] <= np.where(inner_node, 1.0, 0.5) * np.hypot(line_step, usual_step)
     use_node = close & (~settled | (~inside & inner_node))
     found[near[settled & inside]] = guess[settled & inside]
     found[near[use_node]] = node[use_node]

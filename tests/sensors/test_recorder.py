@@ -1,0 +1,122 @@
+import json
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from sensors import recorder as recorder_module
+from sensors.recorder import Recorder
+from sensors.recording import Recording
+from stream.errors import SwathwatchError
+from stream.records import Flight, ScanLine
+
+FLIGHT = Flight("north/../{field}", 6, 3, (450.0, 550.0, 650.0), 100.0, 99.0, 4095.0, (1,))
+
+
+def line(number, dtype="<u2", located=True):
+    values = (np.arange(18).reshape(6, 3) + number % 50).astype(dtype).T
+    positions = np.column_stack([10 + np.arange(6) / 1e4, np.full(6, 50 + number % 1000 / 1e4)])
+    return ScanLine(number, values, 1_700_000_000_000_000_001 + number, positions if located else None)
+
+
+def record(folder, lines):
+    recorder = Recorder(folder, FLIGHT)
+    for item in lines:
+        recorder.write(item)
+    recorder.close(60)
+    return recorder
+
+
+def assert_replays(path, expected):
+    def facts(item):
+        return item.number, item.time_ns, item.values.tolist(), item.positions is None or item.positions.tolist()
+
+    with Recording(path) as recording:
+        assert recording.flight == FLIGHT
+        assert len(recording) == len(expected)
+        assert [facts(item) for item in recording.lines()] == [facts(item) for item in expected]
+
+
+@pytest.mark.parametrize("dtype", ["<u2", ">i2", "i1", "<f2", "<f8"])
+def test_a_replay_gives_back_the_lines_with_their_gaps(tmp_path, dtype):
+    lines = [line(10**9 + step, dtype, step not in (0, 7, 90)) for step in (0, 1, 2, 6, 7, 8, 89, 90)]
+    recorder = record(tmp_path / "flight", lines)
+    assert (recorder.lines_written, recorder.lines_dropped, recorder.fault) == (8, 0, None)
+    assert_replays(tmp_path / "flight", lines)
+    assert_replays(recorder.header, lines)
+
+
+def test_a_second_flight_leaves_the_first_alone(tmp_path):
+    first, second = record(tmp_path, [line(0)]), record(tmp_path, [line(5)])
+    assert_replays(first.header, [line(0)])
+    assert_replays(second.header, [line(5)])
+    with pytest.raises(SwathwatchError, match="2 recordings"):
+        Recording(tmp_path)
+
+
+def in_another_process(folder, body):
+    start = "import os, resource, sys, time, pathlib\nfrom tests.sensors.test_recorder import *\n"
+    program = f"{start}folder = pathlib.Path(sys.argv[1])\n{body}"
+    return subprocess.run([sys.executable, "-c", program, folder], capture_output=True, text=True, timeout=120)
+
+
+def test_a_recording_that_is_never_closed_replays(tmp_path):
+    done = in_another_process(
+        tmp_path,
+        "recorder = Recorder(folder, FLIGHT)\n"
+        "for number in (0, 1, 5): recorder.write(line(number))\n"
+        "while recorder.lines_written < 3: time.sleep(0.01)\n"
+        "os.kill(os.getpid(), 9)",
+    )
+    assert done.returncode == -9
+    with (tmp_path / "lines.img").open("ab") as cube:
+        cube.write(b"half a line")
+    assert_replays(tmp_path, [line(number) for number in (0, 1, 5)])
+
+
+def test_a_full_disk_stops_the_recording_and_nothing_else(tmp_path):
+    done = in_another_process(
+        tmp_path,
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))\n"
+        "recorder = record(folder, map(line, range(30)))\n"
+        "print(recorder.lines_written, recorder.lines_dropped, recorder.fault)",
+    )
+    assert done.stdout == "10 20 File too large\n"
+    assert_replays(tmp_path, [line(number) for number in range(10)])
+
+
+def test_a_folder_that_cannot_be_made_is_a_fault(tmp_path):
+    (tmp_path / "file").touch()
+    recorder = record(tmp_path / "file" / "flight", map(line, range(3)))
+    assert (recorder.lines_written, recorder.lines_dropped, recorder.fault) == (0, 3, "Not a directory")
+
+
+def test_a_stalled_disk_drops_lines_and_keeps_its_own_copy_of_the_rest(tmp_path, monkeypatch):
+    stalled, released, write_at = threading.Event(), threading.Event(), recorder_module.write_at
+
+    def stall(*arguments):
+        stalled.set()
+        released.wait(60)
+        write_at(*arguments)
+
+    monkeypatch.setattr(recorder_module, "write_at", stall)
+    monkeypatch.setattr(recorder_module, "QUEUE_BYTES", 4 * line(0).values.nbytes)
+    recorder = Recorder(tmp_path, FLIGHT)
+    recorder.write(line(0))
+    assert stalled.wait(60)
+    for item in map(line, range(1, 10)):
+        recorder.write(item)
+        item.values[:] = 0
+    assert recorder.lines_dropped == 5
+    released.set()
+    recorder.close(60)
+    assert_replays(tmp_path, [line(number) for number in range(5)])
+
+
+def test_a_newer_recording_is_refused_by_name(tmp_path):
+    record(tmp_path, [line(0)])
+    (tmp_path / "lines.json").write_text(json.dumps({"version": 2}))
+    with pytest.raises(SwathwatchError, match="recording format 2 is newer"):
+        Recording(tmp_path)
