@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 # The USGS libraries mark a deleted channel with -1.23e34.
 _ABSENT_BEYOND = 1e30
 _NOT_A_SPECTRUM = re.compile(
-    r"(?:band|channel|index|row|no|nr|number|id|fwhm|unnamed: 0)(?:[ _](?:no|number|index))?\W*(?:\(.*\))?|"
+    r"(?:band|channel|index|row|no|nr|number|id|fwhm|unnamed: 0)(?:[ _](?:no|number|index))?\W*(?:\(.*\))?"
 )
 _BAND_LABEL = re.compile(r"(?:[a-z]{1,10}[ _]?)?(\d[\d.,]*) ?(nm|[u\u00b5\u03bc]m)?", re.IGNORECASE)
 _ENVI_PLOT_COLUMN = re.compile(r"Column \d+: *(.*?)(?:~~.*)?")
@@ -60,17 +60,20 @@ def _from_columns(table: Table, assumed: list[str]) -> list[Target]:
     columns = [column for column in range(table.width) if table.is_numeric(column)]
     axis = next((column for column in columns if names and WAVELENGTH_COLUMN.search(names[column])), None)
     spectra = [c for c in columns if c != axis and not (names and _NOT_A_SPECTRUM.fullmatch(names[c].lower()))]
+    # pandas writes its row numbers as a first column without a name.
+    if names and spectra and not names[spectra[0]] and set(np.diff(table.numbers(spectra[0]))) == {1}:
+        spectra = spectra if table.numbers(spectra[0])[0] > 1 else spectra[1:]
     if axis is None and len(spectra) > 1 and _could_be_wavelengths(table.numbers(spectra[0]), bool(names)):
         axis = spectra.pop(0)
-        if names:
+        if names and names[axis]:
             assumed.append(f"took the column {names[axis]!r} for the wavelengths")
     elif axis is None and not names and len(spectra) > 1:
         raise SwathwatchError(f"{table.path}: the first column is not rising wavelengths; add a header row of names")
     centres = None
     if axis is not None:
         values = table.numbers(axis)
-        if not np.all(values > 0):
-            raise table.fault(int(np.argmin(values > 0)), axis, "is not a wavelength")
+        if not np.all(sound := np.isfinite(values) & (values > 0)):
+            raise table.fault(int(np.argmin(sound)), axis, "is not a wavelength")
         stated = " ".join([names[axis] if names else "", *(t for t in table.titles if "x units" in t.lower())])
         centres = _nanometres(values, stated, assumed)
     labels = np.array(table.texts(label_column)) if label_column is not None else None
@@ -78,7 +81,8 @@ def _from_columns(table: Table, assumed: list[str]) -> list[Target]:
         values = table.numbers(spectra[0])
         rows = {str(label): labels == label for label in dict.fromkeys(labels)}
         return [Target(name, values[own], None if centres is None else centres[own]) for name, own in rows.items()]
-    titles = [names[column] for column in spectra] if names else numbered_names(table.path, len(spectra))
+    numbered = zip(spectra, numbered_names(table.path, len(spectra)), strict=True)
+    titles = [(names and names[column]) or stand_in for column, stand_in in numbered]
     return [Target(title, table.numbers(column), centres) for title, column in zip(titles, spectra, strict=True)]
 
 
@@ -102,6 +106,8 @@ def _from_rows(table: Table, assumed: list[str]) -> list[Target]:
         heading = not stated or WAVELENGTH_COLUMN.search(stated) or _is_label_name(stated)
         if not heading and not (_could_be_wavelengths(axis, named=True) and len(values) > 1):
             return [Target(label, spectrum) for label, spectrum in zip(labels, values, strict=True)]
+        if not np.all(axis >= 0):
+            raise table.fault(0, columns[int(np.argmin(axis >= 0)) - len(axis)], "is not a wavelength")
         labels, values = labels[1:], values[1:]
     centres = _nanometres(axis, stated, assumed)
     return [Target(label, spectrum, centres) for label, spectrum in zip(labels, values, strict=True)]

@@ -25,7 +25,7 @@ _NOT_TEXT = {
 }
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 _ODD_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b]")
 CODE_PAGE_NOTE = "not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong"
 
 
@@ -57,11 +57,16 @@ def decode(raw: bytes, path: Path) -> tuple[str, bool]:
         try:
             text = raw.decode("utf-8")
         except UnicodeDecodeError:
-            text, guessed = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+            # Code pages seldom form valid sequences, so where those prevail it is UTF-8 with a stray byte.
+            text = raw.decode("utf-8", errors="replace")
+            guessed = 2 * text.count("\ufffd") >= sum(not letter.isascii() for letter in text)
+            if guessed:
+                text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     # A power cut leaves zeros at the end of a file, and DOS programs leave Ctrl-Z.
     text = text.rstrip("\x00\x1a")
-    if _CONTROL.search(text):
-        raise SwathwatchError(f"{path}: not a text file")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise SwathwatchError(f"{path}: not plain text: line {line} holds the control character {control[0]!r}")
     if not text.isascii():
         text = unicodedata.normalize("NFC", _ODD_SPACES.sub(" ", _INVISIBLE.sub("", text)))
     return re.sub(r"\r+\n?", "\n", text), guessed

@@ -81,7 +81,7 @@ def _assembled(paths: list[Path], reading: Reading, on_failure: ExitStack) -> Fi
 
 
 def _calibrated(raster: FileRaster, reading: Reading) -> FileRaster:
-    plain = Reading(interleave=reading.interleave, no_data=reading.no_data, saturation=reading.saturation)
+    plain = Reading(**reading.model_dump(include={"interleave", "wavelength_units", "no_data", "saturation"}))
     with ExitStack() as opened:
         dark, white = (
             opened.enter_context(open_quietly(path, plain)) if path else None for path in (reading.dark, reading.white)

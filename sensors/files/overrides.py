@@ -54,6 +54,9 @@ def _read_centres(path: Path, info: RasterInfo, reading: Reading, assumed: list[
         table = read_table(path)
         columns = [column for column in range(table.width) if table.is_numeric(column)]
         named = [column for column in columns if table.names and WAVELENGTH_COLUMN.search(table.names[column])]
+        pairs = table.delimiter == "," and table.width == 2 and not table.names
+        if pairs and all("".join(row).isdigit() for row in table.rows) and table.numbers(0)[-1] > len(table.rows):
+            raise SwathwatchError(f"{path}: {','.join(table.rows[0])} could be one number or two; add a header row")
         if len(table.rows) == 1:
             lists = [("", [table.numbers(column)[0] for column in columns])]
         else:

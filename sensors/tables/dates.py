@@ -9,7 +9,7 @@ DateOrder = Literal["day-first", "month-first"]
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"(?<!\d)T?(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
+    r"(?:(?<=\d)T|(?<!\d))(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
     r" ?(?:Z|UTC|GMT)? ?(?:([-+])(\d\d):?(\d\d)?)?$",
     re.IGNORECASE,
 )
@@ -41,7 +41,7 @@ def evident_order(cells: Iterable[str]) -> DateOrder | None:
 
 def to_seconds(cell: str, order: DateOrder | None) -> float:
     """Unix seconds for a date, with or without a time; seconds since midnight for a time alone. UTC unless stated."""
-    clock = _CLOCK.search(cell) or _CLOCK.search(cell.replace("T", " "))
+    clock = _CLOCK.search(cell)
     if not clock:
         return _midnight_s(cell, order)
     hours, minutes, seconds = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
@@ -59,7 +59,7 @@ def _midnight_s(date: str, order: DateOrder | None) -> float:
     parts = re.findall(r"\d+|[^\W\d_]+", _ORDINAL.sub("", date.lower()))
     if len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
-    if len(parts) != 3 or max(len(part) for part in parts if part.isdigit()) > 4:
+    if len(parts) != 3 or any(part.isdigit() and len(part) > 4 for part in parts):
         raise ValueError(date)
     if named := [part for part in parts if not part.isdigit()]:
         day, year = (int(part) for part in parts if part.isdigit())

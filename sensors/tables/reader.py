@@ -1,6 +1,7 @@
 """Finds the table in a text file: its delimiter, its header, and the rows that hold data."""
 
 import csv
+import itertools
 import logging
 import re
 from collections import Counter
@@ -22,8 +23,10 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|-?|[%\u00b0]|[nu\u00b5\u03bck]?m|m?s|sec\w*|deg\w*|rad\w*|ft|feet|\w*met[er]+s?|microns?|cm-1|m/s",
     re.IGNORECASE,
 )
-_TOTALS = re.compile(r"(?:grand )?(?:totals?|sum|mean|average|count|end)\b", re.IGNORECASE)
+_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum):?", re.IGNORECASE)
+_FOOTER = re.compile(r"(?:totals?|mean|average|count|end)\b", re.IGNORECASE)
 _SAMPLE_LINES = 200
+_TITLE_LINES = 50
 
 Line = tuple[int, str]
 
@@ -41,6 +44,18 @@ class _Shape:
     def words_in(self, cells: list[str]) -> int:
         return sum(_is_word(cells[column]) for column in self.valued if column < len(cells))
 
+    def is_header(self, cells: list[str]) -> bool:
+        return self.words_in(cells) == len(self.valued)
+
+    def is_data(self, cells: list[str]) -> bool:
+        """A plain word where a value belongs makes the row a header, as in `wavelength,1,2,3`."""
+        held = [cells[column] for column in self.valued if column < len(cells)]
+        named = any(_is_word(cell) and not re.search(r"\d", cell) for cell in held)
+        return self.values_in(cells) >= max(1, self.words_in(cells)) and not named and 2 * len(cells) > self.width
+
+    def is_damaged_data(self, cells: list[str]) -> bool:
+        return len(cells) == self.width and self.values_in(cells) > 0
+
 
 def read_table(path: Path) -> Table:
     return parse_table(read_text(path), path)
@@ -54,8 +69,8 @@ def parse_table(text: str, path: Path) -> Table:
     lines = [line for line in numbered if not _COMMENT.match(line[1])]
     if not lines:
         raise SwathwatchError(f"{path}: holds no rows")
-    sample = [line for _, line in lines[-_SAMPLE_LINES:] if re.search(r"\d", line)]
-    delimiter = declared[1] if declared else _delimiter(sample)
+    sample = _sample(lines)
+    delimiter = declared[1] if declared else ";" if _is_one_column(lines) else _delimiter(sample)
     shape = _shape([_split(line, delimiter) for line in sample])
     if not shape.valued:
         raise SwathwatchError(f"{path}: holds no table of numbers")
@@ -65,6 +80,13 @@ def parse_table(text: str, path: Path) -> Table:
     if len(body) > 1 and len(body[-1][1]) < shape.width and not text.endswith("\n"):
         _log.warning("%s: line %d is cut short, and is left out", path, body.pop()[0])
     return _rectangular(path, names, body, titles, delimiter, shape)
+
+
+def _sample(lines: list[Line]) -> list[str]:
+    """Lines that are likely data: near the end, the unbroken run of lines with digits that holds the most digits."""
+    last = [line for _, line in lines[-_SAMPLE_LINES:]]
+    runs = [list(run) for _, run in itertools.groupby(last, lambda line: bool(re.search(r"\d", line)))]
+    return max(reversed(runs), key=lambda run: sum(map(str.isdigit, "".join(run))))
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -83,6 +105,13 @@ def _is_value(cell: str) -> bool:
 
 def _is_word(cell: str) -> bool:
     return not is_blank(cell) and not _is_value(cell)
+
+
+def _is_one_column(lines: list[Line]) -> bool:
+    """Below a single name, 400,5 is one number."""
+    name = lines[0][1]
+    is_named = len(lines) > 1 and not re.search(r"[,;\t]", name)
+    return is_named and all(re.fullmatch(r" *-?\d+(?:,\d+)? *", line) for _, line in lines[1:])
 
 
 def _delimiter(sample: list[str]) -> str:
@@ -133,25 +162,20 @@ def _shape(rows: list[list[str]]) -> _Shape:
 
 
 def _first_data_row(lines: list[Line], delimiter: str, shape: _Shape) -> int:
-    """The row below the last full row of words, among the leading ones. `Samples,384` above a header is a title."""
+    """A damaged first row must not pass for the header, nor a title such as `Samples,384` for data."""
     first = None
+    rows: list[list[str]] = []
     for index, (_, line) in enumerate(lines):
         cells = _split(line, delimiter)
-        values, words = shape.values_in(cells), shape.words_in(cells)
-        labelled = any(
-            _is_word(cells[c]) and not re.match(r"[-+]?\d", cells[c]) for c in shape.valued if c < len(cells)
-        )
-        if first is None and values and values >= words and not labelled and 2 * len(cells) > shape.width:
-            first = index
-        elif first is not None and not values and words == len(shape.valued) and index + 1 < len(lines):
-            is_repeat = any(line == earlier for _, earlier in lines[:first])
-            leading = [_split(earlier, delimiter) for _, earlier in lines[first:index]]
-            if not is_repeat and all(
-                shape.values_in(row) < len(shape.valued) or len(row) != shape.width for row in leading
-            ):
-                first = None
-        if first is not None and index > first + 20:
+        if first is None:
+            if shape.is_data(cells) or (rows and shape.is_header(rows[-1]) and shape.is_damaged_data(cells)):
+                first = index
+        elif index > first + _TITLE_LINES:
             break
+        elif shape.is_header(cells) and cells not in rows and index + 1 < len(lines):
+            has_sound_row = any(len(row) == shape.width and not shape.words_in(row) for row in rows[first:])
+            first = first if has_sound_row else None
+        rows.append(cells)
     return len(lines) - 1 if first is None else first
 
 
@@ -174,6 +198,8 @@ def _names(line: str, delimiter: str, shape: _Shape) -> list[str]:
     """The line's cells if they can be the header, or else nothing."""
     cells = _split(line, delimiter)
     if delimiter == " ":
+        if re.search(r"[:=] +\S", line) and not line.rstrip().endswith(":"):
+            return []
         with_units = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)
         splits = (cells, re.split(r"\s{2,}|\t", line.strip()), with_units, _split(line, ","))
         return next((names for names in splits if len(names) == shape.width), [])
@@ -186,8 +212,8 @@ def _body(lines: list[Line], delimiter: str, shape: _Shape, above: list[list[str
     rows = [row for row in rows if row[1] not in above] or rows
     while len(rows) > 1:
         cells = rows[-1][1]
-        is_total = _TOTALS.match(cells[0]) and (0 in shape.valued or len(cells) != shape.width)
-        if shape.values_in(cells) and not is_total:
+        is_footer = _FOOTER.match(cells[0]) and (0 in shape.valued or len(cells) != shape.width)
+        if shape.values_in(cells) and not is_footer and not _TOTAL.fullmatch(cells[0]):
             break
         rows.pop()
     return rows

@@ -22,6 +22,9 @@ from stream.reference.raster import RasterInfo
 
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _COMPLEX_TYPES = (6, 9)
+# What `swathwatch prepare` writes into its headers.
+PREPARED_VERSION_KEY = "swathwatch reference version"
+PREPARED_VERSION = 1
 
 
 class NoDataFileError(SwathwatchError):
@@ -68,6 +71,10 @@ def describe_header(header: Header, reading: Reading) -> tuple[Layout, RasterInf
     """All that the header says, without a look at its data file."""
     if is_library(header):
         raise header.fault("an ENVI spectral library, not an image; give it to --targets")
+    if (version := header.integer(PREPARED_VERSION_KEY, 1)) > PREPARED_VERSION:
+        raise header.fault(
+            f"reference format {version} is newer than this release reads ({PREPARED_VERSION}); upgrade Swathwatch"
+        )
     layout = read_layout(header, reading)
     bands = layout.bands
     info = RasterInfo(

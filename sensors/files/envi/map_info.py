@@ -49,7 +49,8 @@ def read_grid(header: Header) -> MapGrid | None:
 def _read_crs(header: Header, items: list[str], units: str, northing: float) -> str:
     projection = items[0].lower()
     if wkt := header.fields.get("coordinate system string"):
-        if is_map_crs(wkt):
+        # PROJ would match any other text, loosely, against the names that it knows.
+        if re.match(r"\w+\s*\[|EPSG:\d|\+proj", wkt, re.IGNORECASE) and is_map_crs(wkt):
             return wkt
         if not wkt.upper().startswith("LOCAL_CS"):
             header.assumed.append("`coordinate system string` is unreadable: went by `map info`")

@@ -57,6 +57,11 @@ def find_data(header: Path, size: int | None = None) -> Path | None:
     return candidates[0] if candidates else None
 
 
+def find_tiff(header: Path) -> Path | None:
+    tiffs = (path for path in _siblings(header, header.stem) if path.suffix.lower() in (".tif", ".tiff"))
+    return next((path for path in tiffs if find_header(path) == header), None)
+
+
 def _siblings(path: Path, prefix: str) -> list[Path]:
     folded = _folded(prefix)
     return sorted(

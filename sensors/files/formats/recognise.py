@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from sensors.files.envi.cube import open_envi
-from sensors.files.envi.header import EsriHeaderError
+from sensors.files.envi.header import EsriHeaderError, read_header
 from sensors.files.envi.partner import (
     CONTAINER_SUFFIXES,
     PICTURE_SUFFIXES,
     SIDECAR_SUFFIXES,
     find_header,
+    find_tiff,
     is_header,
 )
 from sensors.files.file_raster import FileRaster
@@ -31,7 +32,10 @@ def open_file(path: Path, reading: Reading, *, flat: bool = False) -> FileRaster
     if not path.is_file():
         raise SwathwatchError(f"{path}: not a regular file")
     if is_header(path):
-        return open_envi(path, reading)
+        tiff = find_tiff(path)
+        if tiff is None or read_header(path).word("file type") != "tiff":
+            return open_envi(path, reading)
+        path = tiff
     suffix = path.suffix.lower()
     if suffix not in CONTAINER_SUFFIXES | PICTURE_SUFFIXES and (header := find_header(path)):
         if suffix in SIDECAR_SUFFIXES and header.stem != path.name:

@@ -1,0 +1,62 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from swathwatch.cli import build_app
+from tests.sensors.files.cubes import make_cube, save_envi
+
+MORE = """wavelength = {0.4, 0.5, 0.6, 0.7}
+bbl = {0, 0, 1, 0}
+data ignore value = 0
+map info = {UTM, 1, 1, 499993, 9, 2, 2, 33, North, WGS-84}"""
+
+
+@pytest.fixture
+def header(tmp_path):
+    cube = make_cube()
+    cube[..., 2], cube[0] = 7, 0
+    return save_envi(tmp_path / "x.hdr", cube, order=">", more=MORE)
+
+
+def inspect(*arguments):
+    return CliRunner().invoke(build_app("inspect"), ["inspect", *map(str, arguments)], catch_exceptions=False).stdout
+
+
+def test_it_says_what_was_understood_and_assumed(header):
+    assert inspect(header).split("Format")[1].splitlines() == [
+        "        ENVI, uint16, BIL, big-endian",
+        "Size          9 lines x 7 samples x 4 bands",
+        "Wavelengths   400 to 700 nm",
+        "Bad bands     0-1,3",
+        "Fill value    0",
+        "Map           WGS 84 / UTM zone 33N, pixels of 2 x 2 metre",
+        "Centre        longitude 15.000000, latitude 0.000000",
+        "Values        7 to 7, median 7, 11.1% absent, in 9 sampled lines",
+        "Flat bands    2",
+        "Assumed       no wavelength units: took micrometres from the values (--wavelength-units sets them)",
+    ]
+
+
+def test_json_follows_the_settings_file_and_flags(header):
+    settings = header.with_name("flight.toml")
+    settings.write_text('[reading]\nwavelength_units = "um"\ndark = "x.hdr"\n')
+    report = json.loads(inspect(header, header.with_suffix(".img"), "--json", "--settings", settings, "--no-data", 9))
+    assert (report["lines"], report["assumed"], report["applied"]) == (9, [], ["dark frames from x.hdr"])
+    assert report["map"]["transform"] == [2, 0, 499993, 0, -2, 9]
+
+
+def test_a_header_alone_is_described(header):
+    header.with_suffix(".img").unlink()
+    report = json.loads(inspect(header, "--json"))
+    assert (report["samples"], report["wavelengths_nm"], report["values"]) == (7, [400, 500, 600, 700], None)
+    assert "no data file" in report["assumed"][0]
+
+
+def test_an_absurd_header_gets_one_line_and_a_failing_exit(header):
+    header.write_text(header.read_text().replace("lines = 9", f"lines = {10**12}"))
+    result = subprocess.run([sys.executable, "-m", "swathwatch", "inspect", header], capture_output=True, text=True)
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (1, "", 1)
+    assert "absurdly large" in result.stderr
