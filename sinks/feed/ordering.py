@@ -53,6 +53,7 @@ class AlertOrder:
     def on_page_end(self, page: Message) -> None:
         """Step over the alerts that the processor no longer has, provided that the whole page arrived."""
         next_seq = self._follow(page["run"], page["from_seq"])
+        self._published = max(self._published, page["next_seq"])
         if page["from_seq"] > next_seq or any(seq >= next_seq and seq not in self._held for seq in page["seqs"]):
             return
         while next_seq < page["until_seq"]:

@@ -103,6 +103,8 @@ class _Link:
             raise SwathwatchError(
                 f"cannot connect to {endpoint}: {zmq.strerror(error.errno or 0)} (write it like tcp://127.0.0.1:7461)"
             ) from None
+        if self._wants_alerts and order.next_seq is not None:
+            self._ask(self._heard_s)
 
     def read(self) -> bool:
         """Take in one message, if one is waiting."""

@@ -1,6 +1,7 @@
 """The names and record layouts of a run folder's files."""
 
 import json
+import os
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
@@ -75,7 +76,14 @@ def read_json(path: Path) -> dict[str, Any] | None:
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
-    """Replace the file in one step, so that a reader never finds half of it."""
+    replace_text(path, json.dumps({"version": FOLDER_VERSION} | content, indent=2) + "\n")
+
+
+def replace_text(path: Path, text: str) -> None:
+    """Replace the file in one step, so that neither a reader nor a power cut finds half of it."""
     draft = path.with_suffix(".draft")
-    draft.write_text(json.dumps({"version": FOLDER_VERSION} | content, indent=2) + "\n", encoding="utf-8")
+    with draft.open("w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
     draft.replace(path)

@@ -1,5 +1,6 @@
 """Reads a run folder, whether it is finished, still being written, or was cut off."""
 
+import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -144,7 +145,9 @@ def stored_flights(run_folder: Path) -> list[StoredFlight]:
 
 
 def _flight(fields: dict[str, Any]) -> Flight:
-    return Flight(**{name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()})
+    lists: dict[str, Any] = {name: tuple(value) for name, value in fields.items() if isinstance(value, list)}
+    known = {field.name for field in dataclasses.fields(Flight)}
+    return Flight(**{name: value for name, value in (fields | lists).items() if name in known})
 
 
 def _mapped(path: Path, record: np.dtype[Any]) -> Array:

@@ -1,0 +1,72 @@
+"""The queue between the socket and the detector, bounded in bytes."""
+
+import threading
+from collections import deque
+
+from sensors.wire import Line, WireMessage
+
+# What a message costs beyond its values: the objects that describe it, and the rest of ZeroMQ's read buffer.
+OVERHEAD_BYTES = 8192
+MAX_MESSAGES = 50_000
+SHARE_LEFT_AFTER_SHEDDING = 0.25
+
+
+class Backlog:
+    """When full, it makes the producer wait or, with `sheds`, takes the values from its oldest lines.
+
+    A shed line keeps its place in the queue, so that it is counted in order and exactly once. Lines are shed in long
+    blocks, because the detector can do nothing with lines that alternate with gaps.
+    """
+
+    def __init__(self, capacity_bytes: int, sheds: bool) -> None:
+        self.capacity_bytes = capacity_bytes
+        self.bytes = 0
+        self._sheds = sheds
+        self._emptied: deque[WireMessage] = deque()
+        self._whole: deque[tuple[WireMessage, int]] = deque()
+        self._changed = threading.Condition(threading.Lock())
+        self._closed = False
+
+    def __len__(self) -> int:
+        return len(self._emptied) + len(self._whole)
+
+    def put(self, message: WireMessage) -> None:
+        size = OVERHEAD_BYTES
+        if isinstance(message, Line) and message.values is not None:
+            size += message.values.nbytes + (0 if message.positions is None else message.positions.nbytes)
+        with self._changed:
+            if self._sheds and self._overflows(size):
+                self._shed(size)
+            while (self._overflows(size) or len(self) >= MAX_MESSAGES) and not self._closed:
+                self._changed.wait()
+            self._whole.append((message, size))
+            self.bytes += size
+            self._changed.notify()
+
+    def take(self, timeout_s: float) -> WireMessage | None:
+        with self._changed:
+            if not len(self) and (timeout_s <= 0 or not self._changed.wait_for(self.__len__, timeout_s)):
+                return None
+            self._changed.notify()
+            if self._emptied:
+                return self._emptied.popleft()
+            message, size = self._whole.popleft()
+            self.bytes -= size
+            return message
+
+    def close(self) -> None:
+        """Let a waiting producer go."""
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+
+    def _overflows(self, size: int) -> bool:
+        return bool(self._whole) and self.bytes + size > self.capacity_bytes
+
+    def _shed(self, size: int) -> None:
+        while self._overflows(size) or self.bytes > SHARE_LEFT_AFTER_SHEDDING * self.capacity_bytes:
+            message, freed = self._whole.popleft()
+            self.bytes -= freed
+            if isinstance(message, Line):
+                message.values = message.positions = None
+            self._emptied.append(message)

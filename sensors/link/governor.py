@@ -1,0 +1,89 @@
+"""Keeps the latency bound: when to use cheaper settings, when to shed, and when to stop waiting for look-ahead.
+
+It reads no clock. The bound is spent like this: a line may wait in the queue until SHED_SHARE of it has gone, must be
+scored by SCORING_SHARE, and the rest is left for the journal and the feed.
+"""
+
+import math
+
+from stream.records import LOOK_AHEAD_LINES
+
+SHED_SHARE = 0.6
+SCORING_SHARE = 0.8
+REORDER_SHARE = 0.25
+# Pressure is 0 with an empty queue, and 1 when the queue's oldest line or its size makes shedding necessary.
+STEP_DOWN_PRESSURE = 0.3
+STOP_SHEDDING_PRESSURE = 0.25
+CALM_PRESSURE = 0.15
+REVIEW_LINES = 8
+RECOVERY_S = 1.0
+COST_MEMORY_LINES = 32
+FIRST_COST_CAP_S = 0.005
+
+
+class Governor:
+    def __init__(self, max_latency_s: float, full_effort: int) -> None:
+        self.effort = self._full_effort = full_effort
+        self._bound_s = max_latency_s
+        self._costs: dict[int, tuple[float, int]] = {}  # For each effort: seconds a line, over so many lines.
+        self._unbilled_s = 0.0
+        self._shedding = False
+        self._until_review = 0
+        self._reviewed_pressure = 0.0
+        self._pressed_s = -math.inf
+
+    def admits(self, now_s: float, received_s: float, queue_share: float) -> bool:
+        """Whether to score the line now at the head of the queue. Also settles `effort`."""
+        age = (now_s - received_s) / (SHED_SHARE * self._bound_s)
+        if age > (STOP_SHEDDING_PRESSURE if self._shedding else 1):
+            self.shed(now_s)
+            return False
+        self._shedding = False
+        pressure = max(age, queue_share)
+        if pressure > CALM_PRESSURE:
+            self._pressed_s = now_s
+        elif self.effort < self._full_effort and now_s - self._pressed_s > RECOVERY_S:
+            self.effort += 1
+            self._pressed_s = now_s
+        self._until_review -= 1
+        if self._until_review <= 0:
+            # A queue that is long but shrinking was a passing hold-up, and needs no sacrifice.
+            if pressure > self._reviewed_pressure > STEP_DOWN_PRESSURE:
+                self.effort = max(0, self.effort - 1)
+            self._until_review, self._reviewed_pressure = REVIEW_LINES, pressure
+        return True
+
+    def shed(self, now_s: float) -> None:
+        """Note that a line was shed."""
+        if not self._shedding:
+            self.effort = max(0, self.effort - 1)
+        self._shedding, self._pressed_s, self._reviewed_pressure = True, now_s, 0.0
+
+    def spent(self, seconds: float, lines_scored: int) -> None:
+        """Note what a call to the engine cost. A rare long hold-up must not look like the usual cost."""
+        self._unbilled_s += seconds
+        if lines_scored:
+            cost_s, billed = self._costs.get(self.effort, (0.0, 0))
+            usual_s = min(self._unbilled_s / lines_scored, 4 * cost_s + FIRST_COST_CAP_S)
+            billed = max(lines_scored, min(billed + lines_scored, COST_MEMORY_LINES))
+            self._costs[self.effort] = (cost_s + (usual_s - cost_s) * lines_scored / billed, billed)
+            self._unbilled_s = 0.0
+
+    def flush_due_s(self, oldest_waiting_s: float, waiting_lines: int) -> float:
+        """When to stop waiting for look-ahead, so that every waiting line is scored in time."""
+        return oldest_waiting_s + SCORING_SHARE * self._bound_s - waiting_lines * self._line_cost_s
+
+    def impossible(self, line_rate: float) -> str | None:
+        """Why the bound cannot be kept at this line rate without degrading lines, if it cannot."""
+        needed_s = LOOK_AHEAD_LINES * (1 / line_rate + self._line_cost_s) / SCORING_SHARE
+        if needed_s <= self._bound_s:
+            return None
+        return (
+            f"at {line_rate:.3g} lines/s the {LOOK_AHEAD_LINES}-line look-ahead does not fit in "
+            f"{1000 * self._bound_s:g} ms, so lines will be scored early and count as degraded: "
+            f"raise --max-latency-ms to {math.ceil(11 * needed_s) * 100} or more"
+        )
+
+    @property
+    def _line_cost_s(self) -> float:
+        return (self._costs.get(self.effort) or self._costs.get(self._full_effort) or (0.0, 0))[0]

@@ -1,0 +1,1 @@
+"""Who may connect: endpoints, and CURVE keys."""

@@ -1,0 +1,25 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Test = Annotated[
+    list[Path], typer.Argument(metavar="TEST...", help="The recorded pass. Several files are one flight, in order.")
+]
+References = Annotated[
+    list[Path],
+    typer.Option("--reference", metavar="REF", help="The earlier pass. Repeat it to average several dates."),
+]
+Out = Annotated[Path, typer.Option("--out", metavar="RUN", help="The folder for the results.")]
+Locations = Annotated[
+    Path | None, typer.Option("--locations", metavar="LOC", help="Each pixel's position, as a LOC or IGM cube.")
+]
+Navigation = Annotated[
+    Path | None, typer.Option("--navigation", metavar="LOG", help="A navigation log. It needs the camera's settings.")
+]
+Report = Annotated[bool, typer.Option("--report/--no-report", help="Write RUN/report.html after a flight.")]
+ClientKeys = Annotated[
+    Path | None, typer.Option("--keys", metavar="FOLDER", help="This client's folder from `swathwatch keys`.")
+]

@@ -1,0 +1,1 @@
+"""`swathwatch bench`: the highest line rate that this computer sustains."""

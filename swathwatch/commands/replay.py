@@ -1,0 +1,50 @@
+import time
+
+from sensors.files.settings import Reading
+from sensors.navigation.settings import Camera
+from stream.settings import Settings
+from swathwatch.arguments import Locations, Navigation, Out, References, Report, Test
+
+PANEL = "Fly and replay"
+
+
+def command(
+    test: Test,
+    reference: References,
+    out: Out,
+    settings: Settings,
+    camera: Camera,
+    reading: Reading,
+    locations: Locations = None,
+    navigation: Navigation = None,
+    report: Report = True,
+) -> None:
+    """Find the changes in a recorded flight, as fast as this computer can and without losing a line."""
+    from sensors.recording import Recording
+    from sinks.folder.claim import refuse_used
+    from swathwatch import reporting, terminal
+    from swathwatch.engines import Engines, described
+    from swathwatch.replaying import replay
+
+    refuse_used(out, resume=False)
+    inputs = {"test": test, "reference": reference, "locations": locations, "navigation": navigation}
+    with (
+        Recording(test, locations=locations, navigation=navigation, camera=camera, reading=reading) as recording,
+        Engines(reference, settings, reading) as engines,
+    ):
+        with terminal.error_console().status("Loading the kernels. The first time, they are compiled."):
+            engines.compile()
+        began_s = time.monotonic()
+        counts = replay(
+            recording,
+            engines,
+            out,
+            described(settings, camera, reading, **inputs),
+            lambda lines, label: terminal.with_progress(lines, len(recording), label),
+        )
+    print(f"{counts['alerts']:,} alerts; {terminal.line_counts(counts)}; {time.monotonic() - began_s:.1f} s")
+    if not counts["pixels_scored"]:
+        terminal.error_console().print("No pixel could be scored: check that the reference covers this flight.")
+    if report:
+        reporting.write(out)
+    print(f"Results are in {out}")

@@ -1,0 +1,35 @@
+from typing import Annotated
+
+import typer
+
+from sensors.files.settings import Reading
+from sensors.link.settings import Timing
+from sensors.navigation.settings import Camera
+from stream.settings import Settings
+from swathwatch.arguments import Out, References, Report
+from swathwatch.live.settings import Operation
+
+PANEL = "Fly and replay"
+
+
+def command(
+    reference: References,
+    out: Out,
+    operation: Operation,
+    timing: Timing,
+    settings: Settings,
+    camera: Camera,
+    reading: Reading,
+    once: Annotated[bool, typer.Option("--once", help="Exit after the first flight's end.")] = False,
+    report: Report = True,
+    tied_to_input: Annotated[bool, typer.Option("--tied-to-input", hidden=True)] = False,
+) -> None:
+    """Take scan lines from a sensor and publish alerts, flight after flight.
+
+    Started again on the same RUN, it joins the flight and adds to the results.
+    """
+    from swathwatch.live.logs import structured_logs
+    from swathwatch.live.service import Plan, serve
+
+    with structured_logs(operation.log_format):
+        serve(Plan(reference, out, once, report, settings, timing, operation, camera, reading), tied_to_input)

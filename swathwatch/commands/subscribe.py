@@ -1,0 +1,54 @@
+import json
+import sys
+from typing import Annotated, Any, Literal
+
+import typer
+
+from swathwatch.access.endpoints import DEFAULT_ALERTS
+from swathwatch.arguments import ClientKeys
+
+PANEL = "Results"
+_TOPIC_HELP = "Print this topic: alert, status, start, end, loss or preview. Repeat it for several. Default: alert."
+
+
+def command(
+    endpoints: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="ENDPOINT...", help=f"One or more feeds. Default: {DEFAULT_ALERTS}."),
+    ] = None,
+    form: Annotated[
+        Literal["text", "jsonl"] | None, typer.Option("--format", help="Default: text on a terminal, otherwise jsonl.")
+    ] = None,
+    topic: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_TOPIC_HELP)] = None,
+    from_seq: Annotated[int, typer.Option(metavar="N", min=0, help="The first alert message wanted.")] = 0,
+    new: Annotated[bool, typer.Option("--new", help="Skip the alerts that were published earlier.")] = False,
+    once: Annotated[bool, typer.Option("--once", help="Exit when the sensor ends a flight.")] = False,
+    keys: ClientKeys = None,
+) -> None:
+    """Print a processor's alerts as they come: each once and in order, beginning with those already published."""
+    from sinks.feed.subscriber import Subscriber
+    from swathwatch import terminal
+    from swathwatch.access.keys import client_security
+
+    topics = topic or ["alert"]
+    as_text = form == "text" or (form is None and sys.stdout.isatty())
+    feeds = endpoints or [DEFAULT_ALERTS]
+    first_seq = None if new else from_seq
+    with Subscriber(feeds, topics=[*topics, "end"], from_seq=first_seq, secure=client_security(keys)) as subscriber:
+        if as_text and "alert" in topics:
+            print(terminal.ALERT_HEADING, flush=True)
+        ended = set()
+        for name, message in subscriber:
+            if name in topics and as_text:
+                print(terminal.alert_row(message) if name == "alert" else _brief(name, message), flush=True)
+            elif name in topics:
+                print(json.dumps(message if topics == ["alert"] else {"topic": name} | message), flush=True)
+            if name == "end" and message["reason"] == "end":
+                ended.add(message["run"])
+            if once and len(ended) == len(feeds):
+                return
+
+
+def _brief(topic: str, message: dict[str, Any]) -> str:
+    shown = {key: value for key, value in message.items() if not key.endswith(("_png", "_nm")) and key != "ground"}
+    return f"{topic} {json.dumps(shown)}"

@@ -1,0 +1,190 @@
+"""`swathwatch run`: starts the processor's parts in the right order, serves flights, and stops them again."""
+
+import gc
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from sensors.files.settings import Reading
+from sensors.link import receiver as receiving
+from sensors.link.backlog import Backlog
+from sensors.link.settings import Timing
+from sensors.navigation.camera import CameraModel
+from sensors.navigation.settings import Camera
+from sinks.feed import publisher as publishing
+from sinks.folder import layout
+from sinks.folder.claim import refuse_used
+from sinks.output import Output
+from stream.errors import SwathwatchError
+from stream.reference.raster import Raster
+from stream.settings import Settings
+from swathwatch import reporting
+from swathwatch.access import endpoints, keys
+from swathwatch.engines import Engines, described
+from swathwatch.live import systemd
+from swathwatch.live.logs import log
+from swathwatch.live.payload import Payload, has_geometry
+from swathwatch.live.processor import Processor
+from swathwatch.live.settings import Operation
+
+# Together with the recorder's, these keep an exit on a signal under 2 s.
+STOP_SCORING_S = 0.3
+STOP_OUTPUT_S = 0.6
+STOP_LINGER_S = 0.2
+ONCE_OUTPUT_S = 60.0
+ONCE_LINGER_S = 1.0
+CATCH_UP_QUIET_S = 0.15
+CATCH_UP_GRACE_S = 3.0
+SLOW_START_S = 4.0
+# How long a sink's thread may keep the interpreter from the detector's.
+SWITCH_INTERVAL_S = 0.0005
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+@dataclass(frozen=True)
+class Plan:
+    references: list[Path] | Raster
+    out: Path
+    once: bool
+    report: bool
+    settings: Settings
+    timing: Timing
+    operation: Operation
+    camera: Camera
+    reading: Reading
+
+
+def serve(plan: Plan, tied_to_input: bool = False) -> None:
+    """Run until a signal or, with `plan.once`, the first `end`. `tied_to_input` also stops when standard input ends."""
+    _check(plan)
+    for number in _SIGNALS:  # Nothing needs saving yet, and the compiler cannot be interrupted any other way.
+        signal.signal(number, signal.SIG_DFL)
+    if tied_to_input:
+        threading.Thread(target=_stop_when_input_ends, name="input", daemon=True).start()
+    with ExitStack() as stack:
+        service = _Service(plan, stack)
+        for number in _SIGNALS:
+            signal.signal(number, service.request_stop)
+        service.run()
+    ended = service.processor.ended
+    if plan.once and ended and ended.failure:
+        raise SwathwatchError(ended.failure)
+    if plan.report and not service.stopping:
+        for number in _SIGNALS:
+            signal.signal(number, lambda *_: sys.exit(0))
+        reporting.write(plan.out)
+
+
+def _check(plan: Plan) -> None:
+    """Find what can be found before the slow part of starting."""
+    operation = plan.operation
+    if plan.settings.statistics == "whole":
+        raise SwathwatchError("--statistics whole needs the whole flight first: use it with `swathwatch replay`")
+    for endpoint in (operation.lines, operation.alerts):
+        endpoints.check_exposure(endpoint, operation.keys is not None or operation.allow_unencrypted)
+        endpoints.check_free(endpoint)
+    refuse_used(plan.out, resume=True)
+    if plan.camera.field_of_view_deg is not None:
+        CameraModel(plan.camera, 2)
+
+
+def _stop_when_input_ends() -> None:
+    while os.read(0, 4096):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+class _Service:
+    def __init__(self, plan: Plan, stack: ExitStack) -> None:
+        self.stopping = False
+        self._plan = plan
+        self._report = reporting.Background(plan.out)
+        operation, timing = plan.operation, plan.timing
+        context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        stack.callback(context.term)
+        refused = lambda text: log(logging.WARNING, "refused", text)  # noqa: E731
+        guard = stack.enter_context(keys.guarding(context, operation.keys, refused)) if operation.keys else None
+        self._feed, self._lines = (stack.enter_context(context.socket(kind)) for kind in (zmq.XPUB, zmq.PULL))
+        self._feed.linger = self._lines.linger = 0
+        publishing.prepare_socket(self._feed)
+        receiving.prepare_socket(self._lines)
+        if guard:
+            guard(self._feed, "subscribers")
+            guard(self._lines, "sensors")
+        # Subscribers can connect while the kernels load. Sensors cannot, so that no line grows old meanwhile.
+        self._alerts_at = endpoints.bind(self._feed, operation.alerts)
+        engines = stack.enter_context(Engines(plan.references, plan.settings, plan.reading))
+        notice = threading.Timer(
+            SLOW_START_S, log, (logging.INFO, "compiling", "compiling the kernels, only this once")
+        )
+        notice.daemon = True
+        notice.start()
+        engines.compile()
+        notice.cancel()
+        self._lines_at = endpoints.bind(self._lines, operation.lines)
+        self._publisher = publishing.Publisher(self._feed)
+        groups = (timing, operation, plan.camera, plan.reading)
+        settings = described(
+            plan.settings, *groups, reference=None if isinstance(plan.references, Raster) else plan.references
+        )
+        self._output = Output(plan.out, settings, self._publisher, timing.max_latency_ms)
+        self._backlog = Backlog(round(timing.queue_mb * 2**20), sheds=timing.overload == "shed")
+        payload = Payload(plan.camera, plan.out / layout.RECORDINGS if operation.record else None, self._output.ledger)
+        self.processor = Processor(
+            engines.live, engines.full_effort, self._backlog, self._output, payload, timing, time.monotonic
+        )
+
+    def request_stop(self, *_: Any) -> None:
+        self.stopping = True
+
+    def run(self) -> None:
+        processor, output = self.processor, self._output
+        sys.setswitchinterval(SWITCH_INTERVAL_S)
+        gc.freeze()  # A full collection of everything that was imported would hold a line up for 100 ms.
+        receiver = receiving.Receiver(self._lines, self._backlog, processor.reject, has_geometry(self._plan.camera))
+        threads = {"receive": receiver, "publish": output.announcer.worker, "store": output.archive.worker}
+        processor.thread_seconds = lambda: {name: thread.busy_s for name, thread in threads.items()}  # type: ignore[attr-defined]
+        output.announcer.report(processor.vitals.status)
+        places = {"lines": self._lines_at, "alerts": self._alerts_at, "out": str(self._plan.out)}
+        log(logging.INFO, "ready", "ready", **places, run=output.claim.journal.run)
+        systemd.notify("READY=1")
+        try:
+            self._serve()
+        finally:
+            systemd.notify("STOPPING=1")
+            self._report.cancel()
+            receiver.stop()
+            if not (self._plan.once and processor.ended):
+                processor.stop(STOP_SCORING_S)
+            self._close_output()
+
+    def _serve(self) -> None:
+        processor, plan = self.processor, self._plan
+        upkeep_s = 0.0
+        while not self.stopping and not (plan.once and processor.ended):
+            processor.step()
+            if processor.vitals.alive_s >= upkeep_s:
+                upkeep_s = processor.vitals.alive_s + 1
+                systemd.notify("WATCHDOG=1")
+                if plan.report:
+                    self._report.tend(processor.vitals.flying, self._output.flights_closed)
+
+    def _close_output(self) -> None:
+        began_s = time.monotonic()
+        while not self.stopping and time.monotonic() < began_s + CATCH_UP_GRACE_S:
+            time.sleep(CATCH_UP_QUIET_S / 3)  # A subscriber that is still catching up may finish.
+            if time.monotonic() > max(began_s, self._publisher.asked_s) + CATCH_UP_QUIET_S:
+                break
+        if not self._output.close(STOP_OUTPUT_S if self.stopping else ONCE_OUTPUT_S):
+            log(logging.ERROR, "storage_failed", "the disk did not answer: the last scores may not be stored")
+        self._feed.linger = round(1000 * (STOP_LINGER_S if self.stopping else ONCE_LINGER_S))
+        log(logging.INFO, "stopped", "stopped", **self._output.ledger.totals())

@@ -1,0 +1,44 @@
+"""Replays a recording through the engine in this process, losing nothing."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from sensors.link.sequencer import origin_of
+from sensors.recording import Recording
+from sinks.messages import EndReason
+from sinks.output import Output
+from stream.records import ScanLine
+from swathwatch.engines import Engines
+
+Watch = Callable[[Iterator[ScanLine], str], Iterable[ScanLine]]
+
+
+def replay(
+    recording: Recording, engines: Engines, out: Path, described: dict[str, Any], watch: Watch = lambda lines, _: lines
+) -> dict[str, Any]:
+    """Write a run folder, and return its counters. `watch` sees the lines of each pass, to show progress."""
+    engine = engines.new(recording.flight)
+    engines.compile()
+    if engines.settings.statistics == "whole":
+        engine.survey(watch(recording.lines(), "Learning"))
+    output = Output(out, described)
+    ending: EndReason = "stopped"
+    expected = origin_of(recording.first_line, recording.flight.samples)
+    output.open_flight(recording.flight, simulated=True, origin=expected)
+    try:
+        for line in watch(recording.lines(), "Scoring"):
+            if line.number > expected:
+                output.missing(expected, line.number - 1)
+            expected = line.number + 1
+            output.received(line.number)
+            output.scored(engine.push(dataclasses.replace(line, received_s=time.monotonic())))
+        output.scored(engine.finish())
+        ending = "end"
+    finally:
+        output.ledger.count("alerts_capped", engine.health().alerts_capped)
+        output.close_flight(ending)
+        output.close()
+    return output.ledger.totals()
