@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sensors.navigation.logs.columns import TIME_NAMES, find_column, read_times
+from sensors.navigation.logs.columns import LINE_NAMES, TIME_NAMES, find_column, read_times
 from sensors.navigation.logs.log import Log, unwrap_clock
 from sensors.tables.reader import read_table
 from stream.arrays import Doubles
@@ -17,8 +17,14 @@ def read_line_times(path: Path) -> Doubles:
     table = read_table(path)
     last = table.width - 1
     if column := find_column(table, *TIME_NAMES):
-        return read_times(table, column)[0]
-    return table.numbers(last) if table.is_numeric(last) else table.times(last)
+        times = read_times(table, column)[0]
+    elif (counter := find_column(table, *LINE_NAMES)) and counter.index == last:
+        raise SwathwatchError(f"{path}: it numbers the lines, but has no column named time")
+    else:
+        times = table.numbers(last) if table.is_numeric(last) else table.times(last)
+    if not np.isfinite(times).any():
+        raise SwathwatchError(f"{path}: its column of times is empty")
+    return np.where(np.isfinite(times), times, np.nan)
 
 
 def on_log_clock(times: Doubles, log: Log) -> Doubles:

@@ -1,6 +1,7 @@
 """Rays cast onto a digital elevation model, which is read a tile at a time."""
 
 import functools
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,11 @@ from sensors.navigation.pose import Pose
 from stream.arrays import Doubles, Floats
 from stream.errors import SwathwatchError
 
-TILE = 256
+TILE_BITS = 8
+TILE = 1 << TILE_BITS
 CACHED_TILES = 96
 LOWEST_GROUND_M, HIGHEST_GROUND_M = -1000.0, 10000.0
-TOLERANCE_M = 0.01
+TOLERANCE_M = 0.05
 MOST_STEPS = 30
 
 
@@ -31,26 +33,27 @@ class Terrain:
         if info.bands != 1:
             raise SwathwatchError(f"{path}: a DEM has one band of heights, not {info.bands}")
         self._map = MapPixels(info.grid)
-        self._last_pixel = np.array([info.lines, info.samples]) - 1
+        self._last_pixel = np.array([[info.lines], [info.samples]]) - 1
         self._fallback_m = np.nan if fallback_m is None else fallback_m
         self._tile = functools.lru_cache(CACHED_TILES)(self._read_tile)
 
     def cast(self, pose: Pose, rays: Doubles) -> Doubles:
         """As `geodesy.cast`. A ray that crosses the ground more than once gets one of its crossings."""
-        aircraft = self._map.pixels(np.array([[pose.lon, pose.lat]]))
-        start_m = float(self._heights(np.clip(aircraft, 0, self._last_pixel))[0])
+        aircraft = self._map.pixels(np.array([[pose.lon, pose.lat]])).T
+        start_m = float(self._heights(aircraft)[0])
         if not start_m < pose.height_m:
             start_m = pose.height_m - 1
         # Over the span of a terrain's heights a ray is straight on the map, so one projection serves every step.
-        at_start = self._map.pixels(cast(pose, rays, start_m))
+        at_start = np.ascontiguousarray(self._map.pixels(cast(pose, rays, start_m)).T)
         per_metre = (aircraft - at_start) / (pose.height_m - start_m)
 
-        height = np.full(len(at_start), start_m)
+        # The secant method on each ray's clearance above the ground, kept inside a shrinking bracket.
+        height = np.full(rays.shape[1], start_m)
         under, over = np.full_like(height, LOWEST_GROUND_M), np.full_like(height, pose.height_m)
         last_height, last_clearance = height - 1, None
         for _ in range(MOST_STEPS):
-            pixels = at_start + (height - start_m)[:, None] * per_metre
-            clearance = height - self._heights(np.clip(pixels, 0, self._last_pixel))
+            pixels = at_start + (height - start_m) * per_metre
+            clearance = height - self._heights(pixels)
             moving = np.abs(clearance) > TOLERANCE_M
             if not moving.any():
                 break
@@ -60,27 +63,26 @@ class Terrain:
                 secant = height - clearance / slope
             step = np.where((secant > under) & (secant < over), secant, (under + over) / 2)
             last_height, last_clearance, height = height, clearance, np.where(moving, step, height)
-        covered = ((pixels >= -0.5) & (pixels <= self._last_pixel + 0.5)).all(axis=1) & np.isfinite(clearance)
+        covered = ((pixels >= -0.5) & (pixels <= self._last_pixel + 0.5)).all(axis=0) & np.isfinite(clearance)
         return cast(pose, rays, np.where(covered, height, self._fallback_m))
 
     def _heights(self, pixels: Doubles) -> Doubles:
-        """Bilinear heights at (n, 2) rows and columns that are inside the raster or NaN."""
-        heights = np.full(len(pixels), np.nan)
-        known = np.flatnonzero(np.isfinite(pixels[:, 0] + pixels[:, 1]))
-        tiles = pixels[known].astype(np.int64) // TILE
-        keys = tiles[:, 0] << 32 | tiles[:, 1]
-        for key in np.unique(keys).tolist():
-            row, column = (key >> 32) * TILE, (key & 0xFFFFFFFF) * TILE
-            chosen = known[keys == key]
-            within = (pixels[chosen] - (row, column)).T
-            heights[chosen] = ndimage.map_coordinates(self._tile(row, column), within, order=1, mode="nearest")
+        """Bilinear heights at (2, n) rows and columns along a line. Beyond the raster its edge goes on."""
+        inside = np.fmin(np.fmax(pixels, 0), self._last_pixel)
+        tiles = inside.astype(np.int64) >> TILE_BITS
+        within = inside - (tiles << TILE_BITS)
+        changes = np.flatnonzero(np.diff(tiles[0]) | np.diff(tiles[1])) + 1
+        heights = np.empty(pixels.shape[1])
+        for first, stop in pairwise([0, *changes.tolist(), len(heights)]):
+            tile = self._tile(*tiles[:, first].tolist())
+            ndimage.map_coordinates(tile, within[:, first:stop], heights[first:stop], order=1, mode="nearest")
         return np.where(np.isnan(heights), self._fallback_m, heights)
 
     def _read_tile(self, row: int, column: int) -> Floats:
         """Tiles overlap by a pixel, so that interpolation never needs two."""
         info = self._raster.info
-        rows = slice(row, min(row + TILE + 1, info.lines))
-        columns = slice(column, min(column + TILE + 1, info.samples))
+        rows = slice(row * TILE, min((row + 1) * TILE + 1, info.lines))
+        columns = slice(column * TILE, min((column + 1) * TILE + 1, info.samples))
         stored = self._raster.read(rows, columns)[:, 0]
         valid = (stored > LOWEST_GROUND_M) & (stored < HIGHEST_GROUND_M) & (stored != info.no_data)
         return np.where(valid, stored, np.nan).astype(np.float32)

@@ -49,8 +49,8 @@ class Track:
 
 def read_track(path: Path, cubes: Cubes, camera: Camera) -> Track:
     given = read_line_times(camera.line_times) if camera.line_times else None
-    shifted = None if given is None else given[np.isfinite(given)] + camera.time_offset_s
-    log = read_log(path, camera, (shifted.min(), shifted.max()) if shifted is not None and len(shifted) else None)
+    shifted = None if given is None else given + camera.time_offset_s
+    log = read_log(path, camera, None if shifted is None else (np.nanmin(shifted), np.nanmax(shifted)))
     times_s: Doubles | None
     if log.kind == "resonon" and len(cubes.paths) > 1 and given is None:
         poses, times_s = _resonon_parts(cubes, camera)

@@ -27,7 +27,9 @@ def read_view_angles(path: Path, samples: int, unit: str | None) -> Doubles:
         angle[:] = table.numbers(column)
     steps = np.diff(angles[0])
     if not np.isfinite(angles).all() or not ((steps > 0).all() or (steps < 0).all()):
-        raise SwathwatchError(f"{path}: the angles across the track must all be given, and rise or fall steadily")
+        raise SwathwatchError(
+            f"{path}: every angle must be given, and those across the track must rise or fall steadily"
+        )
 
     heading = table.names[columns[0]].lower() if table.names else ""
     unit = "radians" if "rad" in heading else "degrees" if "deg" in heading or "°" in heading else unit

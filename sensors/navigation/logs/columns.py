@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensors.navigation.geodesy import wrap_degrees
+from sensors.navigation.logs.log import DAY_S
 from sensors.tables.table import Table
 from stream.arrays import Doubles
 from stream.errors import SwathwatchError
@@ -17,6 +18,7 @@ TIME_NAMES = (
     *("unixtime", "unix", "epoch", "gpstime", "gpsseconds", "gps", "gpssow", "sow", "timestamp", "datetime"),
     *("utctime", "timeutc", "utc", "time", "seconds", "t"),
 )
+LINE_NAMES = ("line", "scanline", "linenumber", "frame")
 _UNITS = {
     "deg": "deg|degs|degree|degrees|dd|°",
     "rad": "rad|rads|radian|radians",
@@ -29,6 +31,7 @@ _UNITS = {
 }
 _SECONDS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _COURSE_POINTS = 40
+SPREADSHEET_DAYS_TO_1970 = 25_569
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ def read_times(table: Table, column: Column) -> tuple[Doubles, bool]:
         seconds = table.numbers(column.index) * _SECONDS.get(column.unit or "s", 1.0)
         return seconds, any(word in table.names[column.index].lower() for word in ("unix", "epoch"))
     date = find_column(table, "date", "utcdate", "gpsdate")
+    if date and table.is_numeric(date.index) and not ((days := table.numbers(date.index)) > 1e5).any():
+        return (days - SPREADSHEET_DAYS_TO_1970) * DAY_S + table.times(column.index), True
     seconds = table.times(date.index, column.index) if date else table.times(column.index)
     return seconds, bool((seconds > 1e8).any())
 

@@ -56,7 +56,7 @@ def _recognise(table: Table) -> LogFormat:
 
 def _checked(log: Log, kind: LogFormat, path: Path) -> Log:
     """Receivers without a fix write longitude and latitude 0."""
-    poses = np.where(log.poses[:, :2].any(axis=1, keepdims=True), log.poses, np.nan)
+    poses = np.where(log.poses[:, :2].any(axis=1, keepdims=True) & np.isfinite(log.poses), log.poses, np.nan)
     for values, (name, limit) in zip(poses.T, _LIMITS.items(), strict=True):
         if len(beyond := np.flatnonzero(np.abs(values) > limit)):
             raise SwathwatchError(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sensors.navigation.logs.columns import TIME_NAMES, Column, attitude_in_degrees, find_column, read_times
+from sensors.navigation.logs.columns import LINE_NAMES, TIME_NAMES, Column, attitude_in_degrees, find_column, read_times
 from sensors.navigation.logs.log import Log, unwrap_clock
 from sensors.navigation.settings import Camera
 from sensors.tables.table import Table
@@ -33,10 +33,12 @@ def read_named_columns(table: Table, camera: Camera) -> Log:
         )
     columns = [column for column in found.values() if column]
     poses = np.column_stack([table.numbers(column.index) for column in columns])
+    if empty := [table.names[column.index] for column, v in zip(columns, poses.T, strict=True) if np.isnan(v).all()]:
+        raise SwathwatchError(f"{table.path}: the column {empty[0]} is empty")
     poses[:, 2] *= FOOT_M if columns[2].unit == "ft" else 1
     poses[:, :2] *= [180 / np.pi if column.unit == "rad" else 1 for column in columns[:2]]
     poses[:, 3:] = _attitude(table, columns[3:], poses, camera)
-    time, line = find_column(table, *TIME_NAMES), find_column(table, "line", "scanline", "linenumber", "frame")
+    time, line = find_column(table, *TIME_NAMES), find_column(table, *LINE_NAMES)
     times_s, is_unix = read_times(table, time) if time else (None, False)
     return Log(
         poses,

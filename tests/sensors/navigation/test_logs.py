@@ -157,6 +157,13 @@ def test_a_log_as_a_spreadsheet_saves_it(tmp_path, header, scales, encoding):
     assert_poses(track(tmp_path / "log.csv").poses, flown(LINE_S))
 
 
+@pytest.mark.parametrize("date", ["2024-06-15", "15.06.2024", "45458"])
+def test_a_date_column_and_a_time_column(tmp_path, date):
+    rows = [f"{date},23:59:5{8 + line},10,50.00{line},900,0,0,10" for line in range(2)]
+    (tmp_path / "log.csv").write_text("\n".join([f"Date,Time,{HEADER}", *rows, ""]))
+    assert track(tmp_path / "log.csv", lines=2).times_ns.tolist() == [START_UNIX_S * 1e9, (START_UNIX_S + 1) * 1e9]
+
+
 @pytest.mark.parametrize("first", [0, 1])
 def test_numbered_rows_may_come_in_any_order(tmp_path, first):
     rows = np.random.default_rng(0).permutation([*range(0, LINES, 2), LINES - 1])
@@ -185,6 +192,7 @@ def test_the_course_settles_the_unit_of_small_angles_or_else_the_user_must(tmp_p
     ("columns", "header", "options", "cause"),
     [
         ([flown(LINE_S)[:, :5]], HEADER[:-8], {}, "no column is named heading"),
+        ([flown(LINE_S) * (1, 1, np.nan, 1, 1, 1)], HEADER, {}, "column height is empty"),
         ([flown(LINE_S)], "", {}, "no header row"),
         ([flown(LOG_S)], HEADER, {}, "51 rows for 60 lines"),
         ([flown(LINE_S) * (1, 3, 1, 1, 1, 1)], HEADER, {}, "latitude of 132"),
@@ -197,6 +205,16 @@ def test_the_course_settles_the_unit_of_small_angles_or_else_the_user_must(tmp_p
 def test_a_log_that_cannot_be_used_says_why(tmp_path, columns, header, options, cause):
     with pytest.raises(SwathwatchError, match=cause):
         track(save(tmp_path / "log.csv", columns, header), **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("frame\n0\n1\n", "no column named time"), ("frame,time\n0,\n1,\n", "empty")]
+)
+def test_line_numbers_are_not_taken_for_times(tmp_path, text, cause):
+    path, options = write_sbet(tmp_path, (10, 50))
+    options["line_times"].write_text(text)
+    with pytest.raises(SwathwatchError, match=cause):
+        track(path, **options)
 
 
 def test_an_sbet_needs_line_times(tmp_path):
