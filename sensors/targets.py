@@ -106,8 +106,8 @@ def _from_rows(table: Table, assumed: list[str]) -> list[Target]:
         heading = not stated or WAVELENGTH_COLUMN.search(stated) or _is_label_name(stated)
         if not heading and not (_could_be_wavelengths(axis, named=True) and len(values) > 1):
             return [Target(label, spectrum) for label, spectrum in zip(labels, values, strict=True)]
-        if not np.all(axis >= 0):
-            raise table.fault(0, columns[int(np.argmin(axis >= 0)) - len(axis)], "is not a wavelength")
+        if not np.all(sound := np.isfinite(axis) & (axis >= 0)):
+            raise table.fault(0, columns[int(np.argmin(sound)) - len(axis)], "is not a wavelength")
         labels, values = labels[1:], values[1:]
     centres = _nanometres(axis, stated, assumed)
     return [Target(label, spectrum, centres) for label, spectrum in zip(labels, values, strict=True)]

@@ -1,6 +1,8 @@
 """The TOML settings file: one section for each settings group."""
 
 import difflib
+import importlib
+import pkgutil
 import re
 import tomllib
 from collections.abc import Iterable
@@ -10,10 +12,9 @@ from typing import Any, get_args
 from sensors.text import read_text
 from stream.errors import SwathwatchError
 from stream.settings import SettingsGroup
+from swathwatch import commands
 
 VERSION = 1
-# One file serves every command, so a command accepts these sections even if it does not use them.
-SECTIONS = ("detection", "reading", "camera", "live")
 
 _CURLY_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
 # "C:\data\new" is an error in TOML, or worse, holds a line feed. A backslash that is doubled is already right.
@@ -33,7 +34,7 @@ Groups = dict[str, type[SettingsGroup]]
 
 def read_settings_file(path: Path) -> dict[str, dict[str, Any]]:
     """Each section's values by field name, with paths made relative to the file. The groups check the values."""
-    groups: Groups = {group.section: group for group in SettingsGroup.__subclasses__()}
+    groups = _every_group()
     document = _normalised(path, _parse(path, groups))
     version = document.pop("version", VERSION)
     if type(version) is not int or version < 1:
@@ -42,19 +43,24 @@ def read_settings_file(path: Path) -> dict[str, dict[str, Any]]:
         raise SwathwatchError(
             f"{path}: settings format {version} is newer than this release reads ({VERSION}); upgrade Swathwatch"
         )
-    known = list(dict.fromkeys([*SECTIONS, *groups]))
     sections = {}
     for name, section in document.items():
         if not isinstance(section, dict):
-            advice = _advice(name, groups, None) or f"put it under one of {_bracketed(SECTIONS)}"
+            advice = _advice(name, groups, None) or f"put it under one of {_bracketed(groups)}"
             raise SwathwatchError(f"{path}: `{name}` stands outside any section; {advice}")
-        if name not in known:
-            close = difflib.get_close_matches(name, known, n=1)
-            advice = f"did you mean [{close[0]}]?" if close else f"the sections are {_bracketed(SECTIONS)}"
+        if name not in groups:
+            close = difflib.get_close_matches(name, groups, n=1)
+            advice = f"did you mean [{close[0]}]?" if close else f"the sections are {_bracketed(groups)}"
             raise SwathwatchError(f"{path}: no section is called [{name}]; {advice}")
-        values = _normalised(path, section)
-        sections[name] = _checked(path, name, values, groups) if name in groups else values
+        sections[name] = _checked(path, name, _normalised(path, section), groups)
     return sections
+
+
+def _every_group() -> Groups:
+    """One file serves every command, so each command knows the others' sections too."""
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}")
+    return {group.section: group for group in sorted(SettingsGroup.__subclasses__(), key=lambda group: group.section)}
 
 
 def _parse(path: Path, groups: Groups) -> dict[str, Any]:
@@ -107,6 +113,7 @@ def _checked(path: Path, section: str, values: dict[str, Any], groups: Groups) -
 
 def _advice(name: str, groups: Groups, section: str | None) -> str | None:
     homes = {field: home for home, group in groups.items() for field in group.model_fields}
+    homes |= dict.fromkeys(groups[section].model_fields, section) if section else {}
     close = difflib.get_close_matches(name, homes, n=1)
     if not close:
         return None

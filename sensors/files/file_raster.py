@@ -16,7 +16,9 @@ MAX_SAMPLES = 1_000_000
 MAX_BANDS = 16_384
 MAX_LINE_BYTES = 1 << 29
 MAX_CUBE_BYTES = 1 << 44
-READ_AHEAD_BYTES = 1 << 23
+READ_AHEAD_BYTES = 1 << 24
+STRIP_BYTES = 48 << 20
+_NO_BLOCK: tuple[int, Array] = (0, np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Details:
 
 class FileRaster(Raster):
     details: Details
+    # Whether a small read costs so much more than its share of a large one that `ReadAhead` pays.
+    has_dear_reads = False
 
     def __enter__(self) -> Self:
         return self
@@ -70,27 +74,42 @@ class DerivedRaster(FileRaster):
 
 
 class ReadAhead(DerivedRaster):
-    """Serves consecutive whole lines from one block, for formats in which a single line is dear."""
+    """For formats in which each read is dear: keeps one block of whole lines.
+
+    The block is read when lines come one after another, or when windows come side by side.
+    """
 
     def __init__(self, source: FileRaster) -> None:
         super().__init__(source)
-        self._block_lines = READ_AHEAD_BYTES // (self.info.samples * self.info.bands * self.details.dtype.itemsize)
-        self._next_line = -1
-        self._block: tuple[int, Array] = (0, np.empty(0))
+        self._line_bytes = self.info.samples * self.info.bands * self.details.dtype.itemsize
+        self._last_rows = slice(-1, -1)
+        self._block = _NO_BLOCK
 
     def read(self, rows: slice, columns: slice) -> Array:
-        whole_lines = columns.stop - columns.start == self.info.samples and rows.stop <= self.info.lines
-        if not whole_lines or 2 * (rows.stop - rows.start) > self._block_lines:
-            return self.source.read(rows, columns)
-        follows, self._next_line = rows.start == self._next_line, rows.stop
         # Threads may race here, but each works from its own pair of first line and block.
         first, block = self._block
+        last_rows, self._last_rows = self._last_rows, rows
+        whole_lines = columns.stop - columns.start == self.info.samples
         if not first <= rows.start < rows.stop <= first + len(block):
-            if not follows:
+            stop = self._block_stop(rows, last_rows, whole_lines)
+            if stop is None:
                 return self.source.read(rows, columns)
-            ahead = slice(rows.start, min(rows.start + self._block_lines, self.info.lines))
-            first, block = self._block = rows.start, self.source.read(ahead, columns)
-        return block[rows.start - first : rows.stop - first]
+            _, block = self._block = _NO_BLOCK
+            first, block = self._block = (
+                rows.start,
+                self.source.read(slice(rows.start, stop), slice(0, self.info.samples)),
+            )
+        window = block[rows.start - first : rows.stop - first, :, columns]
+        # A caller may keep a small window for long, and a view would keep the whole block with it.
+        return window if whole_lines else window.copy("K")
+
+    def _block_stop(self, rows: slice, last_rows: slice, whole_lines: bool) -> int | None:
+        count, ahead = int(rows.stop - rows.start), READ_AHEAD_BYTES // self._line_bytes
+        if not whole_lines:
+            return int(rows.stop) if rows == last_rows and count * self._line_bytes <= STRIP_BYTES else None
+        if rows.start == last_rows.stop and 2 * count <= ahead and rows.stop < self.info.lines:
+            return min(int(rows.start) + ahead - ahead % count, self.info.lines)
+        return None
 
 
 def check_size(path: Path, lines: int, samples: int, bands: int, dtype: np.dtype[Any]) -> None:

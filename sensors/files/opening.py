@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from sensors.files.corrections import with_frames, with_own_gains
-from sensors.files.envi.partner import SIDECAR_SUFFIXES, is_header
-from sensors.files.file_raster import DerivedRaster, FileRaster
+from sensors.files.envi.partner import PICTURE_SUFFIXES, SIDECAR_SUFFIXES, is_header
+from sensors.files.file_raster import DerivedRaster, FileRaster, ReadAhead
 from sensors.files.formats.band_folder import StackedRaster
 from sensors.files.formats.recognise import images_in, open_file
 from sensors.files.overrides import with_stated_facts, with_stated_values
@@ -56,17 +56,21 @@ def _assembled(paths: list[Path], reading: Reading, on_failure: ExitStack) -> Fi
     if folder:
         paths = images_in(folder)
     elif any(map(is_header, paths)):
-        # A pattern such as flight_* also brings each cube's logs.
-        paths = [path for path in paths if is_header(path) or path.suffix.lower() not in SIDECAR_SUFFIXES]
+        # A pattern such as flight_* also brings each cube's logs and quick looks.
+        paths = [p for p in paths if is_header(p) or p.suffix.lower() not in SIDECAR_SUFFIXES | PICTURE_SUFFIXES]
     by_data_file: dict[Path, FileRaster] = {}
     for path in in_flight_order(paths):
         stored = on_failure.enter_context(open_file(path, reading))
-        stated = DerivedRaster(stored, *with_stated_values(stored.info, stored.details, reading))
-        if by_data_file.setdefault(stored.details.files[-1], stated) is not stated:
+        if by_data_file.setdefault(stored.details.files[-1], stored) is not stored:
             stored.close()
-    rasters = [with_own_gains(raster) for raster in by_data_file.values()]
-    if len(rasters) == 1:
-        return rasters[0]
+    files = by_data_file.values()
+    rasters = [with_own_gains(DerivedRaster(f, *with_stated_values(f.info, f.details, reading))) for f in files]
+    raster = rasters[0] if len(rasters) == 1 else _combined(rasters, paths, folder)
+    # One block for the whole flight: one for each part or band would make memory grow with their number.
+    return ReadAhead(raster) if any(file.has_dear_reads for file in files) else raster
+
+
+def _combined(rasters: list[FileRaster], paths: list[Path], folder: Path | None) -> FileRaster:
     if folder and all(raster.info.bands == 1 for raster in rasters):
         return StackedRaster(folder, rasters)
     joined = JoinedRaster(rasters) if not folder or are_one_series(paths) else None

@@ -33,6 +33,7 @@ class RawRaster(FileRaster):
         item = details.dtype.itemsize
         self._strides = (sizes[axes[1]] * sizes[axes[2]] * item, sizes[axes[2]] * item, item)
         self._to_result = tuple(axes.index(axis) for axis in "lbs")
+        self.has_dear_reads = axes[0] != "l" and (info.bands > 1 or axes[1] != "l")
         self._native = details.dtype.newbyteorder("=")
 
     def read(self, rows: slice, columns: slice) -> Array:

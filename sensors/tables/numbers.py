@@ -3,7 +3,23 @@
 import re
 from collections.abc import Iterable
 
-BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?", "#value!", "#div/0!", "#num!"}
+BLANKS = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "-",
+    "--",
+    "?",
+    "#value!",
+    "#div/0!",
+    "#num!",
+    "#ref!",
+    "#name?",
+}
 _NUMBER = re.compile(
     r"[-+\u2212]?(?:\d+|(?=[.,]\d))(?:[.,'\u2019 ]\d{3}(?!\d))*(?:[.,]\d*)?(?:[eEdD][-+]?\d+)? ?[%\u00b0]?"
 )

@@ -16,8 +16,9 @@ from stream.errors import SwathwatchError
 
 _log = logging.getLogger(__name__)
 
-_COMMENT = re.compile(r"\s*(?:#(?!N/A)|//|%|;(?=\s*[A-Za-z][^;]*$))")
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|//|%|;(?=\s*[A-Za-z][^;]*$))")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,1000}"(?![^,;\t\n])')
 _RULE = re.compile(r"[-=_*~+|:,;\"\s]*")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-?|[%\u00b0]|[nu\u00b5\u03bck]?m|m?s|sec\w*|deg\w*|rad\w*|ft|feet|\w*met[er]+s?|microns?|cm-1|m/s",
@@ -63,7 +64,7 @@ def read_table(path: Path) -> Table:
 
 def parse_table(text: str, path: Path) -> Table:
     """Titles, comments, rules, empty rows, repeated headers and a footer are passed over; nothing else is."""
-    numbered = [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _RULE.fullmatch(line)]
+    numbered = [(number, line) for number, line in _records(text) if not _RULE.fullmatch(line)]
     declared = _DECLARED.fullmatch(numbered[0][1]) if numbered else None
     numbered = numbered[1:] if declared else numbered
     lines = [line for line in numbered if not _COMMENT.match(line[1])]
@@ -80,6 +81,15 @@ def parse_table(text: str, path: Path) -> Table:
     if len(body) > 1 and len(body[-1][1]) < shape.width and not text.endswith("\n"):
         _log.warning("%s: line %d is cut short, and is left out", path, body.pop()[0])
     return _rectangular(path, names, body, titles, delimiter, shape)
+
+
+def _records(text: str) -> list[Line]:
+    """Numbered lines. A quoted cell that a spreadsheet broke over several lines stays with its first."""
+    if '"' in text:
+        text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\r"), text)
+    lines = text.split("\n")
+    numbers = itertools.accumulate((1 + line.count("\r") for line in lines), initial=1)
+    return [(number, line.replace("\r", " ")) for number, line in zip(numbers, lines, strict=False)]
 
 
 def _sample(lines: list[Line]) -> list[str]:

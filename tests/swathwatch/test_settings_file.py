@@ -51,7 +51,7 @@ def test_absolute_and_home_paths(tmp_path):
 
 
 def test_sections_for_other_commands_are_accepted(tmp_path):
-    assert read(tmp_path, b"[live]\n[camera]\n") == {"live": {}, "camera": {}}
+    assert read(tmp_path, b'[camera]\ndem = "hills.tif"\n') == {"camera": {"dem": tmp_path / "hills.tif"}}
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_sections_for_other_commands_are_accepted(tmp_path):
         ("version = 2", "settings format 2 is newer"),
         ("version = true", "whole number"),
         ("[detecton]", r"did you mean \[detection\]"),
-        ("[zzz]", r"sections are \[detection\], \[reading\]"),
+        ("[zzz]", r"sections are \[camera\], \[detection\], "),
         ("lcra = 1", r"outside any section; put it under \[detection\]"),
         ("[detection]\nfalse_alarm = 1", "did you mean `false_alarm_rate`"),
         ("[detection]\ndestripe = true", r"put it under \[reading\]"),

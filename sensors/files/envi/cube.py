@@ -13,7 +13,7 @@ import numpy as np
 from sensors.files.envi.header import Header, read_header
 from sensors.files.envi.map_info import read_grid
 from sensors.files.envi.partner import find_data
-from sensors.files.file_raster import MAX_CUBE_BYTES, Details, FileRaster, ReadAhead, check_size, stored_fill
+from sensors.files.file_raster import MAX_CUBE_BYTES, Details, FileRaster, check_size, stored_fill
 from sensors.files.raw import AXES, RawRaster, unpacked
 from sensors.files.settings import Reading
 from sensors.files.wavelengths import find_units, from_band_names, to_nanometres
@@ -63,8 +63,7 @@ def open_envi(path: Path, reading: Reading, data: Path | None = None) -> FileRas
         file.close()
         raise
     details = replace(details, files=(path, data), dark_lines=lines - lit, assumed=tuple(header.assumed))
-    raster = RawRaster(file, layout.offset, AXES[layout.interleave], layout.lines, replace(info, lines=lit), details)
-    return ReadAhead(raster) if layout.interleave == "bsq" and layout.bands > 1 else raster
+    return RawRaster(file, layout.offset, AXES[layout.interleave], layout.lines, replace(info, lines=lit), details)
 
 
 def describe_header(header: Header, reading: Reading) -> tuple[Layout, RasterInfo, Details]:

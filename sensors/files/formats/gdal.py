@@ -14,7 +14,7 @@ from rasterio.windows import Window
 from sensors.files.envi.cube import read_bad_bands, read_wavelengths
 from sensors.files.envi.header import Header, read_header
 from sensors.files.envi.partner import find_header
-from sensors.files.file_raster import Details, FileRaster, ReadAhead, check_size, stored_fill
+from sensors.files.file_raster import Details, FileRaster, check_size, stored_fill
 from sensors.files.settings import Reading
 from sensors.files.wavelengths import from_band_names, to_nanometres
 from stream.arrays import Array
@@ -29,6 +29,7 @@ _GDAL_ERRORS = (rasterio.errors.RasterioError, rasterio.errors.CRSError, Unicode
 class GdalRaster(FileRaster):
     """Pixels that an alpha band or a mask hides become NaN."""
 
+    has_dear_reads = True
     _cache_bytes = LEAST_CACHE_BYTES
 
     def __init__(self, dataset: Any, indexes: list[int], masked: bool, info: RasterInfo, details: Details) -> None:
@@ -67,7 +68,7 @@ def open_gdal(path: Path, reading: Reading) -> FileRaster:
                 with dataset as container:
                     dataset = rasterio.open(_subdataset(path, container.subdatasets, reading.dataset))
             try:
-                return ReadAhead(_described(path, dataset, reading))
+                return _described(path, dataset, reading)
             except SwathwatchError:
                 dataset.close()
                 raise

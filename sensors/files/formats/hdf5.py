@@ -13,7 +13,7 @@ import numpy as np
 
 from sensors.files.envi.header import Header
 from sensors.files.envi.map_info import read_grid
-from sensors.files.file_raster import Details, FileRaster, ReadAhead, stored_fill
+from sensors.files.file_raster import Details, FileRaster, stored_fill
 from sensors.files.formats.datasets import Choice, choose, describe_array
 from sensors.files.raw import RawRaster
 from sensors.files.settings import Reading
@@ -28,6 +28,8 @@ _BAND_AXIS = re.compile(r"band|wave|wvl|spectr|channel", re.IGNORECASE)
 
 class ChunkedRaster(FileRaster):
     """`axes` are the dataset's own, and `picked` selects a cube from a stack."""
+
+    has_dear_reads = True
 
     def __init__(self, dataset: Any, axes: str, picked: dict[str, int], info: RasterInfo, details: Details) -> None:
         self.info, self.details = info, details
@@ -54,7 +56,7 @@ def open_hdf5(path: Path, reading: Reading, flat: bool, from_matlab: bool) -> Fi
             raster = _open_dataset(path, file, reading, flat, from_matlab)
             if isinstance(raster, ChunkedRaster):
                 opened.pop_all()
-            return ReadAhead(raster)
+            return raster
     except (OSError, KeyError, RuntimeError) as error:
         raise SwathwatchError(f"{path}: not a readable HDF5 file: {error}") from None
 

@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from sensors.files.file_raster import Details, FileRaster, ReadAhead
+from sensors.files.file_raster import Details, FileRaster
 from sensors.files.formats.datasets import Choice, Shape, Shapes, choose, describe_array
 from sensors.files.raw import RawRaster, unpacked
 from sensors.files.settings import Reading
@@ -70,5 +70,4 @@ def _raster(
     offset += (choice.index or 0) * math.prod(choice.shape) * dtype.itemsize
     axes = axes[::-1] if column_major else axes
     details = Details("NumPy", (path,), dtype, dataset=choice.name or None, assumed=tuple(assumed))
-    raster = RawRaster(file, offset, axes, info.lines, info, details)
-    return raster if axes[0] == "l" else ReadAhead(raster)
+    return RawRaster(file, offset, axes, info.lines, info, details)

@@ -23,6 +23,7 @@ def test_windows_from_several_threads_however_they_are_split(tmp_path, monkeypat
     ends = np.sort(np.random.default_rng(1).integers(0, [[40], [50]], (40, 2, 2)))
     windows = [(slice(top, bottom + 1), slice(left, right + 1)) for (top, bottom), (left, right) in ends]
     windows += [(slice(row, row + 1), slice(0, 50)) for row in itertools.chain(range(40), range(40))]
+    windows += [(slice(row, row + 8), slice(left, left + 10)) for row in (0, 8, 32) for left in range(0, 50, 10)]
     with open_raster(save_envi(tmp_path / "x.hdr", cube, interleave, ">", 5)) as raster, ThreadPoolExecutor(3) as pool:
         for window, values in zip(windows, pool.map(lambda window: raster.read(*window), windows), strict=True):
             assert_array_equal(values.transpose(0, 2, 1), cube[window])
@@ -58,3 +59,12 @@ def test_reading_a_file_keeps_none_of_it_in_memory(tmp_path, interleave):
         file.truncate(cube.nbytes)
     growth_kib = int(subprocess.check_output([sys.executable, "-c", PEAK_GROWTH, tmp_path / "x.hdr"]))
     assert growth_kib * 1024 < cube.nbytes / 8
+
+
+def test_parts_share_one_block_of_read_ahead(tmp_path):
+    cube = make_cube(100, 200, 25)
+    with open_raster([save_envi(tmp_path / f"{part}.hdr", cube, "bsq") for part in range(8)]) as raster:
+        raster.read(slice(0, 1), slice(0, 200))
+        lines = [raster.read(slice(row, row + 1), slice(0, 200)) for row in (1, 799)]
+    assert lines[0].base is lines[1].base
+    assert_array_equal(lines[1][0].T, cube[-1])

@@ -43,6 +43,7 @@ FORMS = {
     "cut off": CLEAN + "44.7,-9",
     "no last line feed": CLEAN.strip(),
     "typographic minus": CLEAN.replace("-", "\u2212"),
+    "line breaks in cells": CLEAN.replace("alt\n", '"alt\n(m)",note\n').replace("950", '950,"a turn,\n2"'),
     "exponents": CLEAN.replace("950", "9.5E+02"),
 }
 
@@ -102,6 +103,10 @@ def test_a_damaged_row_is_named_and_never_passed_over(text, message):
 def test_empty_cells_are_nan():
     table = parse_table("a,b,c\n1,,N/A\n2,5,#DIV/0!\n3,6,7\n4,7\n", PATH)
     assert_array_equal([table.numbers(1), table.numbers(2)], [[np.nan, 5, 6, 7], [np.nan, np.nan, 7, np.nan]])
+
+
+def test_a_spreadsheet_error_that_starts_a_row_is_no_comment():
+    assert_array_equal(parse_table("a,b\n#VALUE!,1\n2,3\n", PATH).numbers(0), [np.nan, 2])
 
 
 def test_a_table_without_a_header_and_a_header_of_numbers():
