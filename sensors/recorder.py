@@ -34,6 +34,7 @@ class Recorder:
         self._folder, self._flight = folder, flight
         self._queue: queue.SimpleQueue[ScanLine | None] = queue.SimpleQueue()
         self._offered = self._refused = self._failed = 0
+        self._last_number = -1
         self.lines_written = 0
         self.header: Path | None = None
         self.fault: str | None = None
@@ -45,12 +46,14 @@ class Recorder:
         return self._refused + self._failed
 
     def write(self, line: ScanLine) -> None:
-        """Queue a copy of the line. Numbers must rise."""
+        """Queue a copy of the line. One whose number does not rise is dropped."""
         self._offered += 1
         waiting = self._queue.qsize()
-        if self.fault or waiting >= LONGEST_QUEUE or waiting * line.values.nbytes >= QUEUE_BYTES:
+        full = waiting >= LONGEST_QUEUE or waiting * line.values.nbytes >= QUEUE_BYTES
+        if self.fault or full or line.number <= self._last_number:
             self._refused += 1
             return
+        self._last_number = line.number
         positions = None if line.positions is None else line.positions.copy()
         self._queue.put(replace(line, values=line.values.copy(order="K"), positions=positions))
 
@@ -69,7 +72,7 @@ class Recorder:
                     files = files or _OpenFiles(self._folder, self._flight, line)
                     self.header = files.names.header
                     files.write(line)
-            except (OSError, SwathwatchError) as error:
+            except (OSError, OverflowError, SwathwatchError) as error:
                 self._give_up(error)
             if self.fault is None:
                 self.lines_written += 1
@@ -112,8 +115,6 @@ class _OpenFiles:
 
     def write(self, line: ScanLine) -> None:
         row = line.number - self._first_line
-        if row < self._rows:
-            raise SwathwatchError(f"line {line.number} came out of order")
         self._cube.write(row, line.values)
         if line.positions is not None:
             self._locations = self._locations or PatchedCube(

@@ -21,6 +21,7 @@ from stream.records import Flight, ScanLine
 
 if TYPE_CHECKING:
     from sensors.navigation.locations import Locations
+    from sensors.navigation.maps import MapPixels
     from sensors.navigation.track import Track
 
 BLOCK_VALUES = 2_000_000
@@ -50,6 +51,7 @@ class Recording:
         self._model: CameraModel | None = None
         self._locations: Locations | None = None
         self._track: Track | None = None
+        self._chart: MapPixels | None = None
         recorded = RecordedFiles.find(parts[0]) if len(parts) == 1 else None
         described, reading = recorded.read_description() if recorded else None, reading or Reading()
         if described and reading.saturation is None:
@@ -92,7 +94,7 @@ class Recording:
 
     @property
     def has_positions(self) -> bool:
-        return self._locations is not None or self._track is not None
+        return any(source is not None for source in (self._locations, self._track, self._chart))
 
     def lines(self, *, positions: bool = True) -> Iterator[ScanLine]:
         """Every line in order; it may be called again. `time_ns` is 0 where nothing tells the time."""
@@ -113,6 +115,8 @@ class Recording:
             stop = min(rows.stop, self._locations.info.lines)
             if stop > rows.start:
                 places[: stop - rows.start] = self._locations.read(slice(rows.start, stop))
+        elif self._chart is not None:
+            places = self._chart.points(np.moveaxis(np.mgrid[rows, : self.flight.samples], 0, -1).astype(np.float64))
         elif self._track is not None:
             self._model = self._model or CameraModel(self._camera, self.flight.samples)
             for row in range(rows.start, rows.stop):
@@ -155,6 +159,16 @@ class Recording:
         if self._track.times_ns is not None and not self._times_ns.any():
             self._times_ns = self._track.times_ns
 
+    def use_map(self) -> None:
+        """Take positions from the cube's own map, for a pass that was put on one before it was saved."""
+        from sensors.navigation.maps import MapPixels
+
+        grid = self.raster.info.grid
+        if grid is None:
+            raise SwathwatchError(f"{self.raster.info.name} has no map information")
+        self._forget_positions()
+        self._chart = MapPixels(grid)
+
     def close(self) -> None:
         self.raster.close()
         if self._locations is not None:
@@ -176,5 +190,5 @@ class Recording:
     def _forget_positions(self) -> None:
         if self._locations is not None:
             self._locations.close()
-        self._locations = self._track = None
+        self._locations = self._track = self._chart = None
         self._located[self._rows] = True

@@ -48,6 +48,11 @@ def test_a_replay_gives_back_the_lines_with_their_gaps(tmp_path, dtype):
     assert_replays(recorder.header, lines)
 
 
+def test_a_late_line_costs_only_itself(tmp_path):
+    assert record(tmp_path, map(line, (3, 5, 4, 5, 6))).lines_dropped == 2
+    assert_replays(tmp_path, [line(number) for number in (3, 5, 6)])
+
+
 def test_a_second_flight_leaves_the_first_alone(tmp_path):
     first, second = record(tmp_path, [line(0)]), record(tmp_path, [line(5)])
     assert_replays(first.header, [line(0)])

@@ -6,6 +6,7 @@ from sensors.files.envi_writer import write_envi
 from sensors.navigation.settings import Camera
 from sensors.recording import Recording
 from stream.errors import SwathwatchError
+from stream.reference.raster import MapGrid
 
 CUBE = np.arange(1, 1 + 5 * 4 * 3, dtype=np.uint16).reshape(5, 4, 3)
 LONLAT = np.moveaxis(np.indices((5, 4)), 0, -1) * 1e-4 + (151.2, -33.9)
@@ -42,6 +43,13 @@ def test_lines_come_in_order_as_often_as_asked(tmp_path, monkeypatch):
 )
 def test_loc_and_igm_files(tmp_path, stored, extra, camera):
     assert positions(tmp_path, stored, camera, extra=extra) == pytest.approx(LONLAT, abs=1e-8)
+
+
+def test_a_mapped_cube_can_take_its_positions_from_its_map(tmp_path):
+    write_envi(tmp_path / "cube.hdr", CUBE, grid=MapGrid("EPSG:4326", (0.01, 0, 10, 0, -0.02, 50)))
+    with Recording(tmp_path / "cube.hdr") as recording:
+        recording.use_map()
+        assert list(recording.lines())[2].positions[3] == pytest.approx((10.035, 49.95))
 
 
 def test_fill_in_a_locations_file_is_no_position(tmp_path):
