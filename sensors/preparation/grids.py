@@ -26,6 +26,8 @@ def choose_grid(inputs: list[Recording], preparation: Preparation) -> tuple[MapG
         raise SwathwatchError(
             f"the inputs span {rows:,.0f} x {columns:,.0f} pixels; check --pixel-size, and the positions for a bad fix"
         )
+    if max(rows, columns) < 3:
+        raise SwathwatchError(f"the inputs span only {rows:.0f} x {columns:.0f} pixels; check --pixel-size")
     a, b, c, d, e, f = lattice.transform
     row, column = low.tolist()
     transform = (a, b, c + a * column + b * row, d, e, f + d * column + e * row)

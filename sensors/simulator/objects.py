@@ -84,7 +84,7 @@ def _scatter(sizes: Doubles, ground: Ground, places: Doubles, rng: np.random.Gen
         else:
             raise SwathwatchError(
                 f"only {placed} of {len(sizes)} objects fit on the ground that both passes see; "
-                "ask for fewer or smaller objects, or a larger flight"
+                "ask for fewer or smaller objects, a larger flight or a smaller offset"
             )
     return centres
 

@@ -1,5 +1,7 @@
 """A reference, a test pass over the same ground, and the truth."""
 
+import math
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,12 +19,14 @@ from sensors.simulator.route import DEFAULT_LINES, DEFAULT_SAMPLES, Route, fitte
 from sensors.simulator.scenario import Scenario
 from sensors.simulator.truth import Truth, find_truth
 from stream.arrays import Array, Doubles, Floats
+from stream.errors import SwathwatchError
 from stream.records import Flight, ScanLine
 from stream.reference.raster import ArrayRaster, MapGrid, Raster
 
 # Farmland in Wisconsin, and noon there on 21 June 2025.
 HOME_CRS, HOME_EASTING, HOME_NORTHING = "EPSG:32616", 296_000.0, 4_888_000.0
 START_NS = 1_750_528_800 * 10**9
+SYNTHETIC_PIXEL_BYTES, REAL_VALUE_BYTES, ROUTE_PIXEL_BYTES = 250, 12, 100
 
 
 @dataclass(frozen=True)
@@ -70,11 +74,14 @@ def simulate(scenario: Scenario | None = None, ground: Raster | None = None) -> 
     # A stream for each part, so that changing one setting leaves the other parts as they were.
     ground_rng, route_rng, object_rng, light_rng, noise_rng = np.random.default_rng(scenario.seed).spawn(5)
     if ground is None:
-        land = synthetic_ground(ground_rng, synthetic_shape(scenario), scenario.bands)
-        size = scenario.lines or DEFAULT_LINES, scenario.samples or DEFAULT_SAMPLES
+        shape, size = synthetic_shape(scenario), (scenario.lines or DEFAULT_LINES, scenario.samples or DEFAULT_SAMPLES)
+        _check_memory(shape, SYNTHETIC_PIXEL_BYTES, size)
+        land = synthetic_ground(ground_rng, shape, scenario.bands)
     else:
+        shape = ground.info.lines, ground.info.samples
+        size = fitted_size(scenario, shape)
+        _check_memory(shape, REAL_VALUE_BYTES * ground.info.bands, size)
         land = with_buildings(real_ground(ground), ground_rng) if scenario.building_height else real_ground(ground)
-        size = fitted_size(scenario, land.shape)
 
     route = grid = None
     if scenario.pair:
@@ -108,6 +115,16 @@ def simulate(scenario: Scenario | None = None, ground: Raster | None = None) -> 
     test = expose(test_surface, places, "arrival", scenario.light_change, scenario.cloud_shadow)
     flight = Flight("simulated", test.shape[1], test.shape[2], land.wavelengths_nm, scenario.lines_per_second)
     return Simulation(scenario, flight, find_truth(planted, places, grid), reference, test, route, grid)
+
+
+def _check_memory(shape: tuple[int, int], pixel_bytes: int, size: tuple[int, int]) -> None:
+    """The ground and the flight's geometry are held whole."""
+    needed = math.prod(shape) * pixel_bytes + math.prod(size) * ROUTE_PIXEL_BYTES
+    if needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+        raise SwathwatchError(
+            f"a flight of {size[0]:,} x {size[1]:,} over {shape[0]:,} x {shape[1]:,} pixels needs about "
+            f"{needed / 1e9:,.0f} GB of memory; make it smaller"
+        )
 
 
 def _stored_surface(ground: Ground, layers: Floats) -> Callable[[slice], Floats]:

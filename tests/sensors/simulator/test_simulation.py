@@ -159,7 +159,11 @@ def test_a_sub_pixel_change_mixes_by_area():
 
 @pytest.mark.parametrize(
     ("settings", "cause"),
-    [({"objects": 500}, "of 500 objects fit"), ({"pair": "whole", "pair_shift": 0.5}, "a whole number")],
+    [
+        ({"lines": 200_000, "heading_deg": 45}, "GB of memory"),
+        ({"objects": 500}, "of 500 objects fit"),
+        ({"pair": "whole", "pair_shift": 0.5}, "a whole number"),
+    ],
 )
 def test_an_impossible_scenario_says_why(settings, cause):
     with pytest.raises(SwathwatchError, match=cause):
