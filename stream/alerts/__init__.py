@@ -1,0 +1,1 @@
+"""From score lines to alerts: thresholds, grouping and evidence."""

@@ -1,0 +1,97 @@
+"""Decides when an object is reported: at once, again whenever it has doubled, and at its end."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+from stream.alerts.cap import AlertCap
+from stream.alerts.grouping import Blob, Grouper
+from stream.alerts.tail import TailFit
+from stream.arrays import Floats
+from stream.records import Alert, Flight
+from stream.settings import Settings
+
+_ASSUMED_LINE_RATE = 100.0
+
+
+class Describes(Protocol):
+    def witness(self, sample: int) -> object:
+        """Keep what `describe` will need of a pixel of the present line."""
+
+    def describe(self, blob: Blob, last: Alert | None, alert_id: int, significance: float) -> Alert: ...
+
+
+@dataclass
+class _Report:
+    alert: Alert
+    line: int
+
+
+class Alerter:
+    def __init__(self, flight: Flight, settings: Settings, first_id: int) -> None:
+        self.next_id = first_id
+        self.capped = 0
+        self._line_rate = flight.line_rate or _ASSUMED_LINE_RATE
+        self._cap = AlertCap(settings.max_alerts_per_second) if settings.max_alerts_per_second else None
+        self._grouper = Grouper()
+        self._offered: dict[Blob, float] = {}
+        self._fit: TailFit | None = None
+        self._line = 0
+
+    def add(
+        self,
+        line: int,
+        scores: Floats,
+        links: Floats,
+        threshold: float,
+        fit: TailFit,
+        received_s: float,
+        describer: Describes,
+    ) -> list[Alert]:
+        self._line, self._fit = line, fit
+        alerts = self._report(self._grouper.close_before(line), describer, final=True) if self._grouper.open else []
+        self._grouper.add(line, scores, links, threshold, received_s)
+        for blob in self._grouper.open:
+            blob.witness = blob.witness or describer.witness(blob.peak[1])
+        alerts += self._report(self._grouper.open, describer, final=False)
+        if self._offered:
+            ended = [blob for blob in self._offered if blob not in self._grouper.open]
+            for blob in ended:
+                del self._offered[blob]
+        return alerts
+
+    def forget_objects(self) -> None:
+        self._grouper = Grouper()
+
+    def bring_up_to_date(self, describer: Describes) -> list[Alert]:
+        """Report every open object as it stands, because no further line may come."""
+        return self._report(self._grouper.open, describer, final=True)
+
+    def _report(self, blobs: list[Blob], describer: Describes, final: bool) -> list[Alert]:
+        alerts = []
+        for blob in sorted(blobs, key=lambda blob: -blob.score):
+            last = blob.report and blob.report.alert
+            if last and (blob.pixels == last.pixels or not (final or self._is_due(blob, blob.report))):
+                continue
+            significance = self._fit.significance(blob.score) if self._fit else math.nan
+            if last is None:
+                if not self._admits(blob, significance):
+                    continue
+                self.next_id += 1
+            alerts.append(describer.describe(blob, last, last.id if last else self.next_id - 1, significance))
+            blob.report = _Report(alerts[-1], self._line)
+        return alerts
+
+    def _is_due(self, blob: Blob, report: _Report) -> bool:
+        return blob.pixels >= 2 * report.alert.pixels and self._line - report.line >= 6
+
+    def _admits(self, blob: Blob, significance: float) -> bool:
+        """An object that the cap held back is offered again when its peak rises."""
+        if self._cap is None:
+            return True
+        if blob.score <= self._offered.get(blob, -math.inf):
+            return False
+        admitted = self._cap.admits(self._line / self._line_rate, significance)
+        self.capped += (blob not in self._offered) - admitted
+        self._offered[blob] = blob.score
+        return admitted

@@ -1,0 +1,91 @@
+"""Streaming connected components: detections that lie within a pixel or two of each other are one object."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stream.arrays import Floats
+from stream.kernels.compiler import kernel
+
+# Detections this many lines or samples apart still join, so that a textured object stays whole.
+LINK = 3
+
+
+@dataclass(eq=False)
+class Blob:
+    """A growing object. `edge` holds its (line, first sample, last sample) runs that can still join others."""
+
+    first_line: int
+    last_line: int
+    first_sample: int
+    last_sample: int
+    received_s: float
+    pixels: int = 0
+    score: float = -np.inf
+    peak: tuple[int, int] = (0, 0)
+    edge: list[tuple[int, int, int]] = field(default_factory=list)
+    witness: Any = None
+    report: Any = None
+
+    def absorb(self, other: "Blob") -> None:
+        if other.score > self.score:
+            self.score, self.peak, self.witness = other.score, other.peak, other.witness
+        self.first_line, self.last_line = min(self.first_line, other.first_line), max(self.last_line, other.last_line)
+        self.first_sample = min(self.first_sample, other.first_sample)
+        self.last_sample = max(self.last_sample, other.last_sample)
+        self.received_s = min(self.received_s, other.received_s)
+        self.pixels += other.pixels
+        self.edge += other.edge
+
+
+@kernel
+def find_runs(scores: Floats, links: Floats, threshold: float) -> list[tuple[int, int, int, int, int, int]]:
+    """Runs of samples that are above the threshold in either row, with gaps of less than LINK closed.
+
+    Each is (start, end, first detection, last detection, detections, peak), where detections are those of `scores`.
+    """
+    runs = [(0, 0, 0, 0, 0, 0)][:0]
+    start = end = first = last = peak = -1
+    count = 0
+    for sample in range(len(scores) + LINK + 1):
+        if start >= 0 and sample - end > LINK:
+            runs.append((start, end, first, last, count, peak))
+            start, count = -1, 0
+        if sample < len(scores) and (scores[sample] > threshold or links[sample] > threshold):
+            start, end = sample if start < 0 else start, sample
+            if scores[sample] > threshold:
+                if count == 0 or scores[sample] > scores[peak]:
+                    peak = sample
+                first, last, count = first if count else sample, sample, count + 1
+    return runs
+
+
+class Grouper:
+    def __init__(self) -> None:
+        self.open: list[Blob] = []
+
+    def close_before(self, line: int) -> list[Blob]:
+        """Remove and return the blobs that nothing on `line` or later can join."""
+        for blob in self.open:
+            blob.edge = [run for run in blob.edge if line - run[0] <= LINK]
+        closed = [blob for blob in self.open if not blob.edge]
+        self.open = [blob for blob in self.open if blob.edge]
+        return closed
+
+    def add(self, line: int, scores: Floats, links: Floats, threshold: float, received_s: float) -> None:
+        """When blobs meet, one that has been reported lives on before one that has not, and then the oldest."""
+        for start, end, first, last, count, peak in find_runs(scores, links, threshold):
+            touched = [
+                blob for blob in self.open if any(a - LINK <= end and start <= b + LINK for _, a, b in blob.edge)
+            ]
+            if count:
+                touched.append(Blob(line, line, first, last, received_s, count, float(scores[peak]), (line, peak)))
+                self.open.append(touched[-1])
+            if touched:
+                survivor = min(touched, key=lambda blob: blob.report is None)
+                survivor.edge.append((line, start, end))
+                for blob in touched:
+                    if blob is not survivor:
+                        survivor.absorb(blob)
+                        self.open.remove(blob)

@@ -1,0 +1,95 @@
+"""Colour pictures of both passes: a ring of lines, from which alerts and previews are cut."""
+
+import numpy as np
+
+from stream.arrays import Bytes, Doubles, Floats
+from stream.kernels.compiler import kernel
+from stream.kernels.products import multiply
+from stream.records import PREVIEW_WIDTH, Preview
+from stream.rings import MARGIN, Ring, row_width, zeros
+from stream.spectra.basis import Basis
+
+PICTURE_SIDE = 32
+_DEPTH = 64
+_RED_GREEN_BLUE_NM = (640.0, 550.0, 460.0)
+_FALSE_COLOUR_SHARES = (0.45, 0.25, 0.08)
+_FEW_CHANNELS = 16
+_STRETCH_PERCENTILES = (1, 99.5)
+
+
+def colour_channels(count: int, centres_nm: Doubles | None) -> list[int]:
+    """True colour where the wavelengths allow, and else three channels spread over the spectrum."""
+    if centres_nm is not None:
+        nearest = [int(np.abs(centres_nm - colour).argmin()) for colour in _RED_GREEN_BLUE_NM]
+        if len(set(nearest)) == 3:
+            return nearest
+    if count < _FEW_CHANNELS:
+        return [min(channel, count - 1) for channel in (2, 1, 0)]
+    return [int(share * count) for share in _FALSE_COLOUR_SHARES]
+
+
+def colour_matrix(basis: Basis, channels: list[int], gain: Doubles, stretch_from: Doubles) -> Floats:
+    """From components and the mask to red, green and blue, with the bulk of (pixels, 3) `stretch_from` in 0 to 1."""
+    low, high = np.percentile(stretch_from, _STRETCH_PERCENTILES, axis=0)
+    affine = np.hstack([basis.reconstruction[channels], basis.offset[channels, None]]) / gain[:, None]
+    affine[:, -1] -= low
+    return np.ascontiguousarray(affine / (high - low + 1e-20)[:, None], np.float32)
+
+
+@kernel
+def to_bytes(colours: Floats, mask: Floats, start: int, stride: int, white: float, out: Bytes) -> None:
+    """Every `stride`-th sample from `start`, with a gamma of about 0.75. Only an absent pixel is black."""
+    for i in range(len(out)):
+        column = MARGIN + start + i * stride
+        for colour in range(3):
+            level = min(max(colours[colour, column] / white, 0), 1)
+            out[i, colour] = 1 + int(127 * (level + np.sqrt(level))) if mask[column] else 0
+
+
+@kernel
+def cut(ring: Floats, top: int, left: int, out: Bytes) -> None:
+    """Fill (2, rows, columns, 3). The stretch is widened as far as needed to keep a bright object's colour."""
+    white = 1.0
+    for row in range(out.shape[1]):
+        white = max(white, ring[(top + row) % len(ring), :, :3, MARGIN + left : MARGIN + left + out.shape[2]].max())
+    for side in range(2):
+        for row in range(out.shape[1]):
+            rows = ring[(top + row) % len(ring), side]
+            to_bytes(rows, rows[3], left, 1, min(white, 2.0), out[side, row])
+
+
+class Pictures:
+    def __init__(self, samples: int, reference_matrix: Floats, test_matrix: Floats) -> None:
+        self._samples = samples
+        self._matrices = reference_matrix, test_matrix
+        self._ring = Ring(_DEPTH, 2, 4, row_width(samples))
+        self._reference = zeros(reference_matrix.shape[1], row_width(samples))
+        self._newest = 0
+        self._stride = -(-samples // PREVIEW_WIDTH)
+
+    def add(self, step: int, pair: Floats, test: Floats) -> None:
+        """The test is shown even where the reference has nothing."""
+        self._newest = step
+        self._reference[:-1], self._reference[-1] = pair[: len(self._reference) - 1], pair[-1]
+        for colours, matrix, rows in zip(self._ring[step], self._matrices, (self._reference, test), strict=True):
+            multiply(matrix, rows, colours)
+            colours[3] = rows[-1]
+
+    def preview(self, step: int, number: int) -> Preview | None:
+        if number % self._stride:
+            return None
+        reference, test = np.empty((2, -(-self._samples // self._stride), 3), np.uint8)
+        for colours, out in zip(self._ring[step], (reference, test), strict=True):
+            to_bytes(colours, colours[3], 0, self._stride, 1.0, out)
+        return Preview(self._stride, test, reference)
+
+    def around(self, step: int, sample: int) -> tuple[Bytes, Bytes, int, int] | None:
+        """Before, after, and the step and sample of their first pixel; None if the ring has moved past `step`."""
+        top = min(step - PICTURE_SIDE // 2, self._newest - PICTURE_SIDE + 1)
+        if top <= self._newest - _DEPTH:
+            return None
+        width = min(PICTURE_SIDE, self._samples)
+        left = min(max(sample - width // 2, 0), self._samples - width)
+        both = np.empty((2, PICTURE_SIDE, width, 3), np.uint8)
+        cut(self._ring.data, top, left, both)
+        return both[0], both[1], top, left

@@ -1,0 +1,154 @@
+"""The chance that an unchanged pixel reaches a score, learnt from the scores themselves."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream.arrays import Array, Doubles, Floats
+from stream.kernels.compiler import kernel
+from stream.kernels.lanes import LANES, filled, load, maximum, store
+from stream.rings import MARGIN, Ring, row_width, zeros
+
+# A score's bin is its sign, exponent and first five mantissa bits: 32 bins an octave, whatever its scale.
+_BIN_SHIFT = 18
+_BINS = 1 << 32 - _BIN_SHIFT
+_BORDER = 2
+_MEMORY_LINES = 600
+_LONGEST_REFIT_LINES = 16
+_FIRST_LINES = 16
+_FEWEST_PIXELS = 50
+_PIXELS_ABOVE_ANCHOR = 40
+_ANCHOR_SPAN = 10.0
+_CHANGE_BELOW_ANCHOR = 50.0
+
+
+def _bin_edges() -> Doubles:
+    magnitudes = (np.arange(_BINS // 2, dtype=np.uint32) << _BIN_SHIFT).clip(max=0x7F7FFFFF).view(np.float32)
+    return np.concatenate([-magnitudes[-1:], -magnitudes[:0:-1], magnitudes, magnitudes[-1:]]).astype(np.float64)
+
+
+_EDGES = _bin_edges()
+
+
+@dataclass(frozen=True)
+class TailShape:
+    """How a detector's chances fall: as a power of the score, or exponentially if the score is a log-likelihood.
+
+    The tail is anchored at a chance between `shallowest` and `deepest`, deeper as pixels accumulate.
+    """
+
+    power_law: bool = True
+    shallowest: float = 0.02
+    deepest: float = 1e-3
+
+
+@dataclass(frozen=True)
+class TailFit:
+    """ln chance = ln anchor_chance - steepness * (t(score) - t(anchor)), where t is ln for a power law."""
+
+    anchor: float
+    anchor_chance: float
+    steepness: float
+    power_law: bool
+
+    def score_at(self, chance: float) -> float:
+        beyond = math.log(self.anchor_chance / chance) / self.steepness
+        return self.anchor * math.exp(min(beyond, 80)) if self.power_law else self.anchor + beyond
+
+    def significance(self, score: float) -> float:
+        beyond = math.log(max(score, 1e-30) / self.anchor) if self.power_law else score - self.anchor
+        return max((self.steepness * beyond - math.log(self.anchor_chance)) / math.log(10), 0)
+
+
+@kernel
+def count_background(lines: Floats, middle: int, limit: float, highest: Floats, counts: Doubles) -> None:
+    """Count each score of line `middle` that has none above `limit` within _BORDER samples on any of `lines`."""
+    for column in range(MARGIN, lines.shape[1] - MARGIN, LANES):
+        high = filled(-np.inf)
+        for line in range(len(lines)):
+            for offset in range(-_BORDER, _BORDER + 1):
+                high = maximum(load(lines, line, column + offset), high)
+        store(high, highest, column)
+    bits = lines[middle].view(np.uint32)
+    for column in range(MARGIN, lines.shape[1] - MARGIN):
+        if highest[column] <= limit and not np.isnan(lines[middle, column]):
+            index = np.int64(bits[column] >> _BIN_SHIFT)
+            counts[_BINS // 2 + index if index < _BINS // 2 else _BINS - 1 - index] += 1
+
+
+@kernel
+def upper_quantiles(counts: Doubles, edges: Doubles, chances: Array) -> Doubles:
+    """The scores that the given rising shares of the counts exceed."""
+    scores, above, index, whole = np.empty(len(chances)), 0.0, len(counts) - 1, counts.sum()
+    for i, chance in enumerate(chances):
+        while index > 0 and above + counts[index] < chance * whole:
+            above += counts[index]
+            index -= 1
+        scores[i] = edges[index + 1] - (edges[index + 1] - edges[index]) * (chance * whole - above) / counts[index]
+    return scores
+
+
+class Tail:
+    """A fading histogram of scores, extrapolated from two of its quantiles.
+
+    Pixels far beyond the anchor, and their neighbours, are changes and stay out, so they cannot raise the threshold.
+    """
+
+    def __init__(self, samples: int, shape: TailShape) -> None:
+        self._shape = shape
+        self._lines = Ring(2 * _BORDER + 1, row_width(samples))
+        self._lines.data[:] = np.nan
+        self._highest = zeros(row_width(samples))
+        self._counts = np.zeros(_BINS)
+        self._steps = self._unfitted_lines = 0
+        self._first_rows: list[Floats] | None = []
+        self._limit = math.inf
+        self.fit: TailFit | None = None
+
+    def learn(self, scores: Floats) -> None:
+        """Take a padded row that is NaN wherever nothing was scored."""
+        if self._first_rows is None:
+            self._count(scores)
+            self._unfitted_lines += 1
+            if self._unfitted_lines > min(self._steps // 64, _LONGEST_REFIT_LINES):
+                self._refit()
+                self._counts *= 1 - self._unfitted_lines / _MEMORY_LINES
+                # Faded counts would end as denormals, which are slow.
+                self._counts[self._counts < 1e-9] = 0
+                self._unfitted_lines = 0
+        elif not np.isnan(scores[MARGIN:-MARGIN]).all():
+            self._first_rows.append(scores.copy())
+            if len(self._first_rows) in (2, 4, 8, _FIRST_LINES):
+                self._start_from(self._first_rows)
+            if len(self._first_rows) == _FIRST_LINES:
+                self._first_rows = None
+
+    def _start_from(self, rows: list[Floats]) -> None:
+        """There is no limit yet to tell changes by, so find one from the body of the scores and then deepen it."""
+        self._limit = math.inf
+        for chance in (max(0.1, self._shape.shallowest), None):
+            self._counts[:] = 0
+            for row in [*rows, *[np.full_like(self._highest, np.nan)] * 2 * _BORDER]:
+                self._count(row)
+            self._refit(chance)
+
+    def _count(self, scores: Floats) -> None:
+        self._steps += 1
+        self._lines[self._steps][:] = scores
+        middle = (self._steps - _BORDER) % self._lines.depth
+        count_background(self._lines.data, middle, self._limit, self._highest, self._counts)
+
+    def _refit(self, chance: float | None = None) -> None:
+        pixels = self._counts.sum()
+        if pixels < _FEWEST_PIXELS:
+            # All that is seen is beyond the limit, so it is the limit that is wrong.
+            self._limit = math.inf
+            return
+        chance = chance or min(max(_PIXELS_ABOVE_ANCHOR / pixels, self._shape.deepest), self._shape.shallowest)
+        wider = min(chance * _ANCHOR_SPAN, 0.6)
+        high, low = upper_quantiles(self._counts, _EDGES, np.array([chance, wider])).tolist()
+        power_law = self._shape.power_law and low > 0
+        rise = max(math.log(high / low), 0.02) if power_law else max(high - low, 0.02 * abs(high), 1e-30)
+        self.fit = TailFit(high, chance, math.log(wider / chance) / rise, power_law)
+        self._limit = self.fit.score_at(chance / _CHANGE_BELOW_ANCHOR)

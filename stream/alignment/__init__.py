@@ -1,0 +1,1 @@
+"""Finding and following the place of each line in the reference."""

@@ -1,0 +1,52 @@
+"""Keeps an estimate of the misregistration that is left in the pair ring, off the path of a line."""
+
+import numpy as np
+
+from stream.alignment.misregistration import Misregistration, match_features, summarise
+from stream.arrays import Floats
+from stream.background import Background
+from stream.rings import MARGIN, PairRing
+
+_STRIP_LINES = 48
+_STRIP_SAMPLES = 256
+_COMPONENTS = 3
+_DELAY_LINES = 16
+_LONGEST_DELAY_LINES = 128
+_LONGEST_PAUSE_LINES = 1024
+_KEPT_MATCHES = 500
+
+
+class ResidualMisregistration:
+    """Strips are taken often at first and then ever more rarely, each from another part of the swath."""
+
+    def __init__(self, pair: PairRing, assumed_sigma: float, background: Background) -> None:
+        self.estimate = Misregistration.assumed(assumed_sigma)
+        self._pair = pair
+        components = min(_COMPONENTS, pair.reference_rank, pair.test_rank)
+        self._rows = [*range(components), *range(pair.reference_rank, pair.reference_rank + components), -1]
+        self._strip = np.zeros((_STRIP_LINES, len(self._rows), min(pair.samples, _STRIP_SAMPLES)), np.float32)
+        self._job = background.slot(
+            self._measure, _LONGEST_DELAY_LINES if pair.samples > _STRIP_SAMPLES else _DELAY_LINES
+        )
+        self._displacements = np.zeros((0, 2))
+        self._strips = self._filled = self._pause = 0
+
+    def learn(self, step: int) -> None:
+        self.estimate = self._job.tick() or self.estimate
+        if self._pause:
+            self._pause -= 1
+            return
+        width = self._strip.shape[-1]
+        start = MARGIN + int((0.5 + 0.382 * self._strips) % 1 * (self._pair.samples - width))
+        self._strip[self._filled] = self._pair[step][self._rows, start : start + width]
+        self._filled += 1
+        if self._filled == _STRIP_LINES:
+            self._job.start(self._strip.transpose(0, 2, 1).copy())
+            self._strips, self._filled = self._strips + 1, 0
+            self._pause = min(_LONGEST_PAUSE_LINES, self._pair.samples * self._strips // 4)
+
+    def _measure(self, strip: Floats) -> Misregistration | None:
+        components = len(self._rows) // 2
+        found = match_features(strip[..., :components], strip[..., components:-1], strip[..., -1] > 0)
+        self._displacements = np.concatenate([self._displacements, found])[-_KEPT_MATCHES:]
+        return summarise(self._displacements)

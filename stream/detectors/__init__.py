@@ -1,0 +1,1 @@
+"""Detectors: aligned lines of both passes in, score lines out."""

@@ -1,0 +1,56 @@
+"""What a detector is given, and what it owes."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+from stream.alerts.tail import TailShape
+from stream.alignment.misregistration import Misregistration
+from stream.arrays import Doubles, Floats
+from stream.detectors.moments import RunningMoments
+from stream.rings import PairRing
+from stream.settings import Settings
+from stream.spectra.band_selection import RunningNoise
+from stream.spectra.basis import Basis
+
+FULL_EFFORT = 2
+
+
+@dataclass
+class Context:
+    """`targets` is (targets, test channels). The engine keeps `misregistration` and `effort` up to date.
+
+    `noise` is None unless band selection is on.
+    """
+
+    settings: Settings
+    pair: PairRing
+    reference_basis: Basis
+    test_basis: Basis
+    targets: Doubles
+    noise: RunningNoise | None
+    misregistration: Misregistration
+    effort: int = FULL_EFFORT
+    moments: list[RunningMoments] = field(default_factory=list)
+
+    def new_moments(self, dimensions: int, samples: int, robust: bool = True, floor: float = 0.0) -> RunningMoments:
+        """Moments that follow `--statistics`: the engine freezes them after a survey."""
+        memory_lines = None if self.settings.statistics == "whole" else self.settings.memory_lines
+        self.moments.append(RunningMoments(dimensions, samples, memory_lines, robust, floor))
+        return self.moments[-1]
+
+
+class Detector(ABC):
+    """Steps count lines as they enter the pair ring. A missing line is a step whose mask is all 0, and at least 16 such
+    steps separate any two lines that are not neighbours on the ground, so a detector never has to reset."""
+
+    look_ahead: int
+    tail_shape: TailShape = TailShape()
+    least_threshold: float = float("-inf")
+
+    @abstractmethod
+    def score(self, step: int, out: Floats) -> None:
+        """The pair ring has just got `step`. Fill the padded row `out` for `step - look_ahead`, NaN where unscored."""
+
+    def links(self, step: int) -> Floats | None:
+        """A padded row for the step just scored, in units of score: pixels above the threshold here join objects."""
+        return None

@@ -1,0 +1,47 @@
+"""Every detector by name, and the stages that settings give it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from stream.detectors.base import Context, Detector
+from stream.detectors.default.detector import DEFAULT_RANK, DefaultDetector
+from stream.detectors.land_cover import LandCoverDetector
+from stream.errors import SwathwatchError
+from stream.settings import Settings
+
+_WIDEST_DEFAULT_LCRA = 4
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the engine builds around a detector.
+
+    With a `rank` the pair ring holds that many components, the test's scaled to the reference's; with None it holds the
+    channels as they are. `binning` None means automatic. `unequal_bands` allows passes whose bands cannot be matched.
+    """
+
+    build: Callable[[Context], Detector]
+    rank: int | None
+    binning: int | None
+    align: bool
+    band_selection: bool = False
+    measures_misregistration: bool = False
+    unequal_bands: bool = False
+
+
+def plan_for(settings: Settings) -> Plan:
+    """Raises SwathwatchError for a combination of settings that makes no sense."""
+    if settings.detector is not None:
+        raise SwathwatchError(f"there is no detector named {settings.detector!r}")
+    rank = 1 << 16 if settings.rank == "full" else settings.rank or DEFAULT_RANK
+    align = settings.align is not False
+    if settings.preset == "land-cover":
+        if settings.lcra or settings.glrt or settings.band_selection:
+            raise SwathwatchError("--preset land-cover has no LCRA, GLRT or band selection: use them with --detector")
+        return Plan(LandCoverDetector, rank, settings.binning, align)
+    if (settings.lcra or 0) > _WIDEST_DEFAULT_LCRA:
+        raise SwathwatchError(
+            f"the default chain has look-ahead for an LCRA radius of {_WIDEST_DEFAULT_LCRA} at most: "
+            "lower --lcra, or choose a --detector"
+        )
+    return Plan(DefaultDetector, rank, settings.binning, align, settings.band_selection is not False, True)

@@ -1,0 +1,88 @@
+"""Objects too large for a local window, which they would teach to expect them."""
+
+import numpy as np
+
+from stream.alerts.tail import Tail, TailShape
+from stream.arrays import Floats
+from stream.detectors.base import Context
+from stream.detectors.default.local_scale import NOISE_FLOOR
+from stream.detectors.equaliser import Equaliser
+from stream.kernels.compiler import kernel
+from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, store
+from stream.rings import MARGIN, Ring, row_width
+
+# Further than the largest object and its blur.
+REACH = 18
+_BRIGHTNESS_SIGMA = 0.5
+_COLOUR_SIGMA = 0.2
+_HEAVY_TAIL = 10.0
+
+
+@kernel
+def score_broadly(blocks: Floats, mask: Floats, errors: Floats, step: int, out: Floats) -> None:
+    """From an `Equaliser`'s five blocks, keep in the ring `errors` what other light cannot explain, and score it.
+
+    The score is its least squared distance from zero and from the errors REACH pixels to the left, to the right and
+    behind, so that a shadow, a stripe or a step in gain, which goes on in one of those directions, scores low.
+    """
+    rank, now, behind = errors.shape[1], step % len(errors), (step - REACH) % len(errors)
+    for column in range(MARGIN, len(out) - MARGIN, LANES):
+        bb, bc, cc = filled(_BRIGHTNESS_SIGMA**-2), filled(0), filled(_COLOUR_SIGMA**-2)
+        be = ce = reference = test = filled(0)
+        for i in range(rank):
+            e, b, c = load(blocks, i, column), load(blocks, rank + i, column), load(blocks, 2 * rank + i, column)
+            bb, bc, cc, be, ce = bb + b * b, bc + b * c, cc + c * c, be + b * e, ce + c * e
+            x, y = load(blocks, 3 * rank + i, column), load(blocks, 4 * rank + i, column)
+            reference, test = reference + x * x, test + y * y
+        slant = bc / bb
+        colour = (ce - slant * be) / (cc * 1.00001 - slant * bc)
+        brightness = be / bb - slant * colour
+        for i in range(rank):
+            light = brightness * load(blocks, rank + i, column) + colour * load(blocks, 2 * rank + i, column)
+            store(load(blocks, i, column) - light, errors, now, i, column)
+        store(_HEAVY_TAIL + minimum(reference, test), out, column)
+    for column in range(MARGIN, len(out) - MARGIN, LANES):
+        alone = left = right = earlier = filled(0)
+        for i in range(rank):
+            e = load(errors, now, i, column)
+            a, b = e - load(errors, now, i, column - REACH), e - load(errors, now, i, column + REACH)
+            c = e - load(errors, behind, i, column)
+            alone, left, right, earlier = alone + e * e, left + a * a, right + b * b, earlier + c * c
+        score = minimum(minimum(alone, earlier), minimum(left, right)) / load(out, column)
+        store(if_less(0, load(mask, column), score, 0), out, column)
+
+
+@kernel
+def extreme_of_square(ring: Floats, step: int, greatest: bool, out: Floats) -> None:
+    """The least or the greatest of the 3 x 3 around each pixel of `step`."""
+    for column in range(MARGIN, len(out) - MARGIN, LANES):
+        best = load(ring, step % len(ring), column)
+        for line in range(step - 1, step + 2):
+            for offset in range(-1, 2):
+                value = load(ring, line % len(ring), column + offset)
+                best = maximum(value, best) if greatest else minimum(value, best)
+        store(best, out, column)
+
+
+class BroadScale:
+    """Scores of a step are in `scores` two steps later. An opening keeps only what fills 3 x 3 pixels."""
+
+    def __init__(self, context: Context) -> None:
+        self._pair = context.pair
+        self._equaliser = Equaliser(context, context.settings.predictor or "cc", NOISE_FLOOR, blocks=5)
+        width = row_width(context.pair.samples)
+        self._errors = Ring(REACH + 1, context.pair.test_rank, width)
+        self._raw, self._eroded, self.scores = Ring(3, width), Ring(3, width), Ring(16, width)
+        self.tail = Tail(context.pair.samples, TailShape())
+
+    def advance(self, step: int) -> None:
+        score_broadly(self._equaliser.apply(step), self._pair[step][-1], self._errors.data, step, self._raw[step])
+        extreme_of_square(self._raw.data, step - 1, False, self._eroded[step - 1])
+        scores = self.scores[step - 2]
+        extreme_of_square(self._eroded.data, step - 2, True, scores)
+        scores[scores == 0] = np.nan
+        self.tail.learn(scores)
+
+    def skip(self, step: int) -> None:
+        self._errors[step][:] = self._raw[step][:] = self._eroded[step - 1][:] = 0
+        self.scores[step - 2][:] = np.nan

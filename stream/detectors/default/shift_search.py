@@ -1,0 +1,180 @@
+"""LCRA and the misregistration GLRT for the local model: is a high score explained by a shift that was left over?
+
+A shift can only lower a score, so only pixels above a gate are searched, LANES of them at a time. A shift whose squared
+Mahalanobis length under the measured misregistration is m multiplies the score by exp(m / _TOLERANCE): under a
+heavy-tailed model a log-likelihood is the logarithm of a distance, so the prior is a factor and not a term.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stream.alignment.misregistration import Misregistration
+from stream.arrays import Array, Floats
+from stream.detectors.default.local_kernels import change_score, feature_at, score_features
+from stream.detectors.quartic import closed_form_minimum, quartic_of, with_prior
+from stream.kernels.compiler import kernel
+from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, store
+from stream.rings import MARGIN, zeros
+from stream.settings import Settings
+
+_TOLERANCE = 8.0
+_LARGEST_PENALTY = 30.0
+_LEAST_SIGMA = 0.03
+_WIDEST_WINDOW = 4
+_NEIGHBOURS = 9
+
+
+class Search(NamedTuple):
+    """`shifts` are (lines, samples), first the 3 x 3 around the window's centre, and `penalties` their factors.
+
+    `start` is that centre less the mean misregistration. `passes` is 1 to shift the reference, 2 to shift each in turn.
+    """
+
+    shifts: Array
+    penalties: Floats
+    precision: Floats
+    start: Floats
+    glrt: bool
+    passes: int
+
+
+class Scratch(NamedTuple):
+    factor: Floats
+    contrast: Floats
+    vectors: Floats
+    scores: Floats
+    columns: Array
+
+
+def make_scratch(entries: int, rank: int) -> Scratch:
+    vectors = zeros((_NEIGHBOURS + 1) * 3 * rank, LANES)
+    return Scratch(zeros(entries, LANES), zeros(2 * rank + 1, LANES), vectors, zeros(LANES), np.zeros(LANES, np.int64))
+
+
+def plan_search(settings: Settings, error: Misregistration, pixel_size: int, most_lines: int) -> Search:
+    """The window at a scale of `pixel_size`. With `--lcra` it is the paper's: a square in which all shifts are free."""
+    mean = error.mean / pixel_size
+    sigma = settings.glrt_sigma
+    covariance = (sigma**2 * np.eye(2) if sigma else error.covariance + _LEAST_SIGMA**2 * np.eye(2)) / pixel_size**2
+    centre = np.rint(mean).clip([1 - most_lines, -_WIDEST_WINDOW], [most_lines - 1, _WIDEST_WINDOW]).astype(np.int64)
+    radius = _WIDEST_WINDOW if settings.lcra is None else -(-settings.lcra // pixel_size)
+    offsets = np.array(list(np.ndindex(2 * max(radius, 1) + 1, 2 * max(radius, 1) + 1))) - max(radius, 1)
+    offsets = offsets[np.argsort(np.abs(offsets).max(axis=1) > 1, kind="stable")]
+    shifts = centre + offsets
+    if settings.lcra is None:
+        lengths = _lengths(shifts - mean, covariance)
+        if error.parallax_share:
+            raised = covariance + np.outer(error.parallax, error.parallax) / pixel_size**2
+            lengths = np.minimum(lengths, _lengths(shifts - mean, raised) - 2 * math.log(error.parallax_share))
+        penalties = np.exp(np.minimum(lengths / _TOLERANCE, 80))
+    else:
+        penalties = np.where(np.abs(offsets).max(axis=1) <= radius, 1, np.inf)
+    kept = (np.arange(len(shifts)) < _NEIGHBOURS) | (penalties < _LARGEST_PENALTY) & (
+        np.abs(shifts[:, 0]) <= most_lines
+    )
+    return Search(
+        np.ascontiguousarray(shifts[kept]),
+        penalties[kept].astype(np.float32),
+        (np.linalg.inv(covariance) / _TOLERANCE).astype(np.float32),
+        (centre - mean).astype(np.float32),
+        settings.glrt is not False,
+        1 if settings.symmetric is False else 2,
+    )
+
+
+def _lengths(shifts: Array, covariance: Array) -> Array:
+    return np.asarray((shifts @ np.linalg.inv(covariance) * shifts).sum(axis=1))
+
+
+@kernel
+def search_line(
+    contrast: Floats,
+    step: int,
+    whitener: Floats,
+    factors: Floats,
+    search: Search,
+    scratch: Scratch,
+    gate: float,
+    scores: Floats,
+) -> None:
+    """Lower the `scores` of `step` that are above `gate`, but not below it. `contrast` is the whole ring."""
+    count = 0
+    for column in range(MARGIN, len(scores)):
+        if scores[column] > gate:
+            scratch.columns[count] = column
+            block, lane = divmod((column - MARGIN) >> 1, LANES)
+            for entry in range(factors.shape[1]):
+                scratch.factor[entry, count] = factors[block, entry, lane]
+            count += 1
+        if count == LANES or (count and column == len(scores) - 1):
+            worst = filled(0)
+            for moved in range(search.passes):
+                worst = maximum(_best_shift(contrast, step, whitener, search, scratch, count, moved), worst)
+            store(worst * load(scratch.factor, len(scratch.factor) - 1, 0), scratch.scores, 0)
+            for lane in range(count):
+                found = scratch.columns[lane]
+                scores[found] = max(min(scores[found], scratch.scores[lane]), gate)
+            count = 0
+
+
+@kernel
+def _best_shift(
+    contrast: Floats, step: int, whitener: Floats, search: Search, scratch: Scratch, count: int, moved: int
+) -> Any:
+    """The least score as one pass shifts: the reference if `moved` is 0, or else the test, the opposite way."""
+    rank, sign = whitener.shape[1] // 2, 1 - 2 * moved
+    best = filled(np.inf)
+    for trial in range(len(search.shifts)):
+        line = (step + sign * search.shifts[trial, 0]) % len(contrast)
+        for lane in range(count):
+            column = scratch.columns[lane]
+            source = (line, column + sign * search.shifts[trial, 1])
+            if contrast[source[0], 2 * rank, source[1]] == 0:
+                source = (step % len(contrast), column)
+            for i in range(moved * rank, (moved + 1) * rank):
+                scratch.contrast[i, lane] = contrast[source[0], i, source[1]]
+            if trial == 0:
+                for i in range((1 - moved) * rank, (2 - moved) * rank):
+                    scratch.contrast[i, lane] = contrast[step % len(contrast), i, column]
+        offset = min(trial, _NEIGHBOURS) * 3 * rank
+        for i in range(3 * rank):
+            store(feature_at(whitener, i, scratch.contrast, 0), scratch.vectors, offset + i, 0)
+        best = minimum(search.penalties[trial] * score_features(scratch.factor, scratch.vectors, offset, rank), best)
+    if search.glrt:
+        for down in (-1, 1):
+            for across in (-1, 1):
+                best = minimum(_best_fraction(search, scratch, rank, down, across), best)
+    return best
+
+
+@kernel
+def _best_fraction(search: Search, scratch: Scratch, rank: int, down: int, across: int) -> Any:
+    """The GLRT in one quadrant of the 3 x 3 whitened vectors: alpha runs along the lines, beta along the samples."""
+    size = 3 * rank
+    corners = (4 * size, (4 + 3 * down) * size, (4 + across) * size, (4 + 3 * down + across) * size)
+    quartic = quartic_of(scratch.vectors, corners, 2 * rank)
+    _, alpha, beta = closed_form_minimum(
+        with_prior(quartic, search.precision, search.start, (down, across), quartic[8])
+    )
+    reference = given = test = filled(0)
+    for block in range(3):
+        distance = filled(0)
+        for i in range(block * rank, (block + 1) * rank):
+            near = (
+                load(scratch.vectors, corners[0] + i, 0) * (1 - alpha)
+                + load(scratch.vectors, corners[1] + i, 0) * alpha
+            )
+            far = (
+                load(scratch.vectors, corners[2] + i, 0) * (1 - alpha)
+                + load(scratch.vectors, corners[3] + i, 0) * alpha
+            )
+            value = near + beta * (far - near)
+            distance += value * value
+        reference, given, test = given, test, distance
+    lines, samples = search.start[0] + down * alpha, search.start[1] + across * beta
+    precision = search.precision
+    exponent = lines * (precision[0, 0] * lines + 2 * precision[0, 1] * samples) + precision[1, 1] * samples * samples
+    penalty = 1 + exponent * (1 + exponent * (0.5 + exponent / 6))
+    return if_less(penalty, _LARGEST_PENALTY, penalty * change_score(reference, given, test), np.inf)

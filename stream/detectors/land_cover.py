@@ -1,0 +1,53 @@
+"""Broad change between dates: the equalised error's distance, pooled over 3 x 3 pixels."""
+
+import numpy as np
+
+from stream.alerts.tail import TailShape
+from stream.arrays import Floats
+from stream.detectors.base import Context, Detector
+from stream.detectors.equaliser import Equaliser
+from stream.kernels.compiler import kernel
+from stream.kernels.lanes import LANES, filled, if_less, load, sqrt, store
+from stream.rings import MARGIN, Ring, row_width
+
+_NOISE_FLOOR = 0.01
+
+
+@kernel
+def error_length(errors: Floats, mask: Floats, out: Floats) -> None:
+    """Fill two rows: the length of each pixel's error, and the mask."""
+    for column in range(MARGIN, len(mask) - MARGIN, LANES):
+        square = filled(0)
+        for i in range(len(errors)):
+            square += load(errors, i, column) * load(errors, i, column)
+        store(sqrt(square), out, 0, column)
+        store(load(mask, column), out, 1, column)
+
+
+@kernel
+def pool(lengths: Floats, step: int, out: Floats) -> None:
+    """The square of the binomially weighted mean of the lengths around each pixel of `step`."""
+    for column in range(MARGIN, len(out) - MARGIN, LANES):
+        length = weight = filled(0)
+        for line in range(-1, 2):
+            for offset in range(-1, 2):
+                share = (2 - abs(line)) * (2 - abs(offset))
+                length += share * load(lengths, (step + line) % len(lengths), 0, column + offset)
+                weight += share * load(lengths, (step + line) % len(lengths), 1, column + offset)
+        mean = length / weight
+        store(if_less(0, load(lengths, step % len(lengths), 1, column), mean * mean, np.nan), out, column)
+
+
+class LandCoverDetector(Detector):
+    look_ahead = 1
+    # Much of a scene may have changed, so only the body of the scores tells what unchanged ground is like.
+    tail_shape = TailShape(power_law=False, shallowest=0.2, deepest=0.2)
+
+    def __init__(self, context: Context) -> None:
+        self._pair = context.pair
+        self._equaliser = Equaliser(context, context.settings.predictor or "cc", _NOISE_FLOOR, blocks=1)
+        self._lengths = Ring(3, 2, row_width(context.pair.samples))
+
+    def score(self, step: int, out: Floats) -> None:
+        error_length(self._equaliser.apply(step), self._pair[step][-1], self._lengths[step])
+        pool(self._lengths.data, step - 1, out)

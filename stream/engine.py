@@ -1,0 +1,258 @@
+"""Scan lines in, score lines and alerts out. A live run, a replay and a library call all drive this."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from stream.alerts.alerter import Alerter
+from stream.alerts.materials import Materials
+from stream.alerts.tail import Tail
+from stream.arrays import Mask
+from stream.background import Background
+from stream.detectors.base import FULL_EFFORT
+from stream.detectors.catalogue import plan_for
+from stream.errors import SwathwatchError
+from stream.pipeline.describer import Describer
+from stream.pipeline.intake import HeldLine, Intake
+from stream.pipeline.pipeline import Pipeline
+from stream.pipeline.placement import Placement
+from stream.pipeline.spectra import Spectra, sample_of, usable_in
+from stream.pipeline.stopwatch import Stopwatch
+from stream.records import LOOK_AHEAD_LINES, Flight, Health, Lock, ScanLine, ScoredLine, Target
+from stream.reference.raster import ArrayRaster
+from stream.reference.reference import Reference
+from stream.settings import Settings
+from stream.spectra.bands import BandMatch, match_bands
+from stream.spectra.projection import present_channels
+
+__all__ = ["FULL_EFFORT", "Engine", "compile_kernels"]
+
+_BLANK_LINES_TO_CHECK_BANDS = 3
+
+
+class Engine:
+    """One flight over one reference.
+
+    Lines are held until there are enough to find them in the reference, at the start and whenever lock is lost. From
+    then on each goes straight into the pipeline. Every line comes out once, at most LOOK_AHEAD_LINES numbers later.
+    `effort` may be lowered, down to 0, to save time; lines scored meanwhile are marked as degraded.
+    """
+
+    def __init__(
+        self,
+        reference: Reference,
+        flight: Flight,
+        settings: Settings,
+        targets: Sequence[Target] = (),
+        first_alert_id: int = 0,
+        clock: Callable[[], float] | None = None,
+    ) -> None:
+        self.effort = FULL_EFFORT
+        self._reference, self._flight, self._settings = reference, flight, settings
+        self._plan = plan_for(settings)
+        if flight.wavelengths_nm is not None and len(flight.wavelengths_nm) != flight.bands:
+            raise SwathwatchError(f"the flight has {flight.bands} bands but {len(flight.wavelengths_nm)} wavelengths")
+        self._match_bands(np.ones(flight.bands, bool))
+        self._materials = Materials(targets, flight)
+        self._intake, self._alerter = Intake(flight), Alerter(flight, settings, first_alert_id)
+        self._background, self._stopwatch = Background(), Stopwatch(clock)
+        self._waiting: deque[HeldLine] = deque()
+        self._pipeline: Pipeline | None = None
+        self._running: Pipeline | None = None
+        self._tail: Tail | None = None
+        self._surveying = False
+        self._needs_survey = settings.statistics == "whole"
+        self._locks_lost = 0
+
+    def push(self, line: ScanLine) -> list[ScoredLine]:
+        """Numbers must rise. A number that is skipped is a missing line, and gets no result."""
+        if self._needs_survey:
+            raise SwathwatchError("--statistics whole needs a first pass over a recording, so it cannot run live")
+        self._stopwatch.start()
+        previous = self._intake.last_number
+        held = self._intake.take(line)
+        self._stopwatch.lap("project")
+        results = []
+        if self._running is None and self._waiting and held.number - self._waiting[0].number > LOOK_AHEAD_LINES:
+            previous, results = self._waiting[-1].number, self._start()
+        if self._running:
+            results += self._skip(held.number - previous - 1 if previous is not None and self._waiting else 0)
+        self._waiting.append(held)
+        if self._running:
+            results += self._advance(self._running, held)
+            results += self._stop_if_astray(self._running, held)
+        elif held.number - self._waiting[0].number == LOOK_AHEAD_LINES:
+            results += self._start()
+        return results
+
+    def flush(self) -> list[ScoredLine]:
+        """Score the waiting lines without their look-ahead, as degraded. The flight can go on."""
+        for line in self._waiting:
+            line.degraded = True
+        return self._drain()
+
+    def finish(self) -> list[ScoredLine]:
+        results = self._drain()
+        self._background.close()
+        return results
+
+    def survey(self, lines: Iterable[ScanLine]) -> None:
+        """The first pass of `--statistics whole`. The same lines are then pushed to be scored."""
+        self._surveying, self._needs_survey = True, False
+        for line in lines:
+            self.push(line)
+        self._drain()
+        if self._pipeline and self._pipeline.started:
+            self._pipeline.end_survey()
+        self._surveying, self._running, self._tail, self._locks_lost = False, None, None, 0
+        self._intake.last_number = None
+
+    @property
+    def oldest_waiting_s(self) -> float | None:
+        return self._waiting[0].received_s if self._waiting else None
+
+    @property
+    def next_alert_id(self) -> int:
+        return self._alerter.next_id
+
+    def health(self) -> Health:
+        error = self._running.context.misregistration.rms_pixels if self._running else 0.0
+        return Health(self._lock(), self._locks_lost, error, self._alerter.capped, dict(self._stopwatch.seconds))
+
+    def _lock(self) -> Lock:
+        return self._running.lock if self._running else "searching" if self._plan.align else "off"
+
+    def _match_bands(self, usable: Mask) -> BandMatch:
+        both = self._reference.usable_bands, usable
+        return match_bands(self._reference.info, self._flight, both, self._plan.binning, self._plan.unequal_bands)
+
+    def _start(self) -> list[ScoredLine]:
+        """Score the held lines if they can be found in the reference, and else let them go unscored."""
+        lines = list(self._waiting)
+        pipeline = self._running = self._lock_on(lines)
+        self._stopwatch.lap("lock")
+        if pipeline is None:
+            self._waiting.clear()
+            return [self._unscored(line) for line in lines]
+        if self._tail is None:
+            self._tail = Tail(self._flight.samples, pipeline.detector.tail_shape)
+            for row in pipeline.rehearsed_scores:
+                self._tail.learn(row)
+        results = []
+        for before, line in zip([lines[0], *lines], lines, strict=False):
+            results += self._skip(line.number - before.number - 1) + self._advance(pipeline, line)
+        return results
+
+    def _lock_on(self, lines: list[HeldLine]) -> Pipeline | None:
+        sample = sample_of(lines, self._flight.samples)
+        pipeline = self._pipeline = self._pipeline or self._new_pipeline(lines, sample)
+        if pipeline is None:
+            return None
+        pixels, is_new = present_channels(sample, pipeline.spectra.test_binning), not pipeline.started
+        if np.isnan(pixels).all():
+            self._pipeline = None if self._lost_a_band(pipeline, sample) else pipeline
+            return None
+        if not pipeline.lock_on(lines, pixels):
+            return None
+        if is_new:
+            directed = self._settings.preset == "objects"
+            self._describer = Describer(pipeline, self._reference, self._flight, self._materials, directed)
+            self._alerter.forget_objects()
+            self._tail = None
+        return pipeline
+
+    def _new_pipeline(self, lines: list[HeldLine], sample: np.ndarray) -> Pipeline | None:
+        flight, saturation = self._flight, self._intake.saturation
+        match = self._match_bands(usable_in(sample, flight, saturation))
+        if not (len(match.test) and len(match.reference)):
+            return None
+        spectra = Spectra(self._reference, flight, self._plan, match, saturation, self._materials.spectra)
+        placement = Placement(self._reference, flight.samples, lines)
+        return Pipeline(
+            self._reference, spectra, placement, self._settings, self._plan, self._background, self._stopwatch
+        )
+
+    def _lost_a_band(self, pipeline: Pipeline, sample: np.ndarray) -> bool:
+        """A band that stops giving numbers makes every pixel absent until the basis is made without it."""
+        usable = usable_in(sample, self._flight, self._intake.saturation)
+        return bool(usable.any() and pipeline.spectra.match.test[:, ~usable].any())
+
+    def _stop_if_astray(self, pipeline: Pipeline, line: HeldLine) -> list[ScoredLine]:
+        suspect = pipeline.blank_lines % 64 == _BLANK_LINES_TO_CHECK_BANDS
+        lost_a_band = suspect and self._lost_a_band(pipeline, sample_of([line], self._flight.samples))
+        if not (lost_a_band or pipeline.lost):
+            return []
+        self._locks_lost += pipeline.lost and pipeline.ever_locked
+        results = self._drain()
+        self._running = None
+        # What was learnt without a lock, perhaps behind a closed shutter, is not worth keeping.
+        if lost_a_band or not pipeline.ever_locked:
+            self._pipeline = None
+        return results
+
+    def _drain(self) -> list[ScoredLine]:
+        if not self._waiting:
+            return []
+        self._stopwatch.start()
+        results = [] if self._running else self._start()
+        if self._running:
+            results += self._skip(LOOK_AHEAD_LINES)
+            results[-1].alerts.extend(self._alerter.bring_up_to_date(self._describer))
+        return results
+
+    def _skip(self, missing_lines: int) -> list[ScoredLine]:
+        assert self._running
+        return [
+            scored for _ in range(min(missing_lines, LOOK_AHEAD_LINES)) for scored in self._advance(self._running, None)
+        ]
+
+    def _advance(self, pipeline: Pipeline, line: HeldLine | None) -> list[ScoredLine]:
+        pipeline.context.effort = self.effort
+        if self.effort < FULL_EFFORT:
+            for waiting in self._waiting:
+                waiting.degraded = True
+        done = pipeline.advance(line)
+        step = pipeline.paired_step
+        self._describer.pictures.add(step, pipeline.pair[step], pipeline.tests[step])
+        results = [] if done is None else [self._conclude(pipeline, self._waiting.popleft())]
+        self._stopwatch.lap("alert")
+        return results
+
+    def _conclude(self, pipeline: Pipeline, line: HeldLine) -> ScoredLine:
+        assert self._tail
+        columns, detector = pipeline.pair.columns, pipeline.detector
+        scores, threshold, alerts = pipeline.scores[columns].copy(), math.inf, []
+        self._tail.learn(pipeline.scores)
+        self._describer.enter(line)
+        if (fit := self._tail.fit) and not self._surveying:
+            threshold = max(fit.score_at(self._settings.false_alarm_rate), detector.least_threshold)
+            links = detector.links(pipeline.scored_step)
+            links = scores if links is None else links[columns]
+            alerts = self._alerter.add(line.number, scores, links, threshold, fit, line.received_s, self._describer)
+        preview = self._describer.pictures.preview(pipeline.scored_step, line.number)
+        lock = self._lock() if line.places is not None else "searching"
+        ground = self._describer.ground(line)
+        return ScoredLine(
+            line.number, scores, threshold, alerts, line.degraded, lock, line.time_ns, line.received_s, ground, preview
+        )
+
+    def _unscored(self, line: HeldLine) -> ScoredLine:
+        scores = np.full(self._flight.samples, np.nan, np.float32)
+        return ScoredLine(line.number, scores, math.inf, [], line.degraded, self._lock(), line.time_ns, line.received_s)
+
+
+def compile_kernels(settings: Settings) -> None:
+    """Fly a tiny flight, so that the first real line finds every kernel compiled or loaded."""
+    rng = np.random.default_rng(0)
+    ground = rng.uniform(100, 200, (24, 40, 4))
+    test = ground + rng.normal(size=ground.shape)
+    test[20:22, 20:22, 0] += 500
+    ground[0, 0] = np.nan
+    settings = settings.model_copy(update={"statistics": "running", "false_alarm_rate": 0.05})
+    targets = [Target("", np.arange(4.0))]
+    engine = Engine(Reference(ArrayRaster(ground), settings), Flight("", 40, 4), settings, targets)
+    for number, values in enumerate(test):
+        engine.push(ScanLine(number, values.T.astype(np.uint16 if number < 20 else np.float32)))
+    engine.finish()

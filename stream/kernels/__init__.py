@@ -1,0 +1,1 @@
+"""What every compiled kernel is made from: compiler flags, vector lanes and small linear algebra."""

@@ -1,0 +1,192 @@
+"""Gives scored lines and objects their place on the map, their pictures and their spectra."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stream.alerts.direction import direction_of
+from stream.alerts.grouping import Blob
+from stream.alerts.materials import Materials
+from stream.alerts.pictures import Pictures, colour_channels, colour_matrix
+from stream.arrays import Doubles, Floats
+from stream.errors import SwathwatchError
+from stream.pipeline.intake import HeldLine
+from stream.pipeline.pipeline import Pipeline
+from stream.records import GROUND_KNOTS, Alert, Evidence, Flight, Kind, Place
+from stream.reference.map_frame import distance_m
+from stream.reference.reference import Reference
+from stream.rings import MARGIN
+from stream.spectra.bands import resampling_matrix, share_bands
+
+# The peak is somewhere in its pixel; and without a lock, navigation is taken to be this many pixels wrong.
+_PIXEL_ERROR = math.sqrt(1 / 6)
+_UNLOCKED_ERROR_PIXELS = 5.0
+
+
+@dataclass(frozen=True)
+class Witness:
+    """What is kept of a peak pixel, since its line leaves the rings long before a long object ends."""
+
+    step: int
+    time_ns: int
+    spectrum: Floats
+    components: Floats
+    place: Doubles
+    position: Doubles | None
+    sample_step: Doubles
+    locked: bool
+
+
+class Describer:
+    def __init__(
+        self, pipeline: Pipeline, reference: Reference, flight: Flight, materials: Materials, directed: bool
+    ) -> None:
+        self._pipeline, self._reference, self._flight = pipeline, reference, flight
+        self._materials, self._directed = materials, directed
+        spectra = pipeline.spectra
+        self._used = spectra.match.test.any(axis=0)
+        self._band_gain = (
+            spectra.gain @ spectra.match.test / np.where(self._used, spectra.match.test.sum(axis=0), np.nan)
+        )
+        self._to_flight_bands = None
+        if not share_bands(reference.info, flight) and reference.info.wavelengths_nm and flight.wavelengths_nm:
+            centres = np.array(reference.info.wavelengths_nm), np.array(flight.wavelengths_nm)
+            self._to_flight_bands = resampling_matrix(*centres, reference.usable_bands)
+        self._knots = np.linspace(0, flight.samples - 1, GROUND_KNOTS)
+        self._line_step = np.zeros(2)
+        self._earlier: tuple[int, Doubles] | None = None
+        self.pictures = self._make_pictures()
+
+    def _make_pictures(self) -> Pictures:
+        spectra, matrices = self._pipeline.spectra, []
+        known = self._reference.info.wavelengths_nm, self._flight.wavelengths_nm
+        centres = next(
+            (rows @ nm for rows, nm in zip((spectra.match.reference, spectra.match.test), known, strict=True) if nm),
+            None,
+        )
+        channels = colour_channels(
+            min(len(spectra.match.reference), len(spectra.match.test)), centres if spectra.match.common else None
+        )
+        for basis, gain in ((spectra.reference_basis, np.ones(3)), (spectra.test_basis, spectra.gain[channels])):
+            matrices.append(colour_matrix(basis, channels, gain, spectra.reference_pixels[:, channels]))
+        return Pictures(self._flight.samples, *matrices)
+
+    def enter(self, line: HeldLine) -> None:
+        """Make `line`, which has just been scored, the one that `witness` looks at."""
+        self._line = line
+        if line.places is not None and line.number % 8 == 0:
+            middle = line.places[:, self._flight.samples // 2]
+            if self._earlier and line.number > self._earlier[0]:
+                self._line_step = np.nan_to_num((middle - self._earlier[1]) / (line.number - self._earlier[0]))
+            self._earlier = line.number, middle
+
+    def ground(self, line: HeldLine) -> Doubles | None:
+        frame, places = self._reference.frame, line.places
+        if frame and places is not None:
+            return frame.to_positions(self._pipeline.placement.in_raster(at_knots(places, self._knots)))
+        return None if line.positions is None else at_knots(line.positions.T, self._knots).T
+
+    def witness(self, sample: int) -> Witness:
+        line, step = self._line, self._pipeline.scored_step
+        assert line.places is not None
+        left, right = max(sample - 4, 0), min(sample + 4, self._flight.samples - 1)
+        return Witness(
+            step,
+            line.time_ns,
+            np.where(self._used, line.raw[:, sample], np.nan).astype(np.float32),
+            self._pipeline.pair[step][:, MARGIN + sample].copy(),
+            line.places[:, sample].copy(),
+            None if line.positions is None else line.positions[[sample, left, right]],
+            np.nan_to_num(line.places[:, right] - line.places[:, left]) / max(right - left, 1),
+            self._pipeline.lock == "locked",
+        )
+
+    def describe(self, blob: Blob, last: Alert | None, alert_id: int, significance: float) -> Alert:
+        seen: Witness = blob.witness
+        row, column = self._pipeline.placement.in_raster(seen.place).tolist()
+        same_peak = last is not None and (last.line, last.sample) == blob.peak
+        before = (
+            last.evidence.spectrum_before if same_peak and last and last.evidence else self._spectrum_at(row, column)
+        )
+        kind = self._kind(blob, seen) or (last.kind if last else "change")
+        material = self._materials.best_match(
+            *((before, seen.spectrum) if kind == "departure" else (seen.spectrum, before))
+        )
+        return Alert(
+            id=alert_id,
+            revision=last.revision + 1 if last else 0,
+            flight=self._flight.name,
+            line=blob.peak[0],
+            sample=blob.peak[1],
+            pixels=blob.pixels,
+            score=blob.score,
+            significance=significance,
+            kind=kind,
+            first_line=blob.first_line,
+            last_line=blob.last_line,
+            first_sample=blob.first_sample,
+            last_sample=blob.last_sample,
+            reference_row=row,
+            reference_column=column,
+            time_ns=seen.time_ns,
+            received_s=blob.received_s,
+            place=self._place(blob, seen),
+            evidence=self._evidence(blob, seen, before, last),
+            material=material and material[0],
+            material_score=material and material[1],
+        )
+
+    def _kind(self, blob: Blob, seen: Witness) -> Kind | None:
+        if not self._directed:
+            return None
+        to_step = seen.step - blob.peak[0]
+        steps = range(blob.first_line + to_step, min(blob.last_line + to_step, self._pipeline.scored_step) + 1)
+        samples = range(blob.first_sample, blob.last_sample + 1)
+        return direction_of(self._pipeline.pair, self._pipeline.paired_step, steps, samples, seen.components)
+
+    def _evidence(self, blob: Blob, seen: Witness, before: Floats, last: Alert | None) -> Evidence | None:
+        if pictures := self.pictures.around(seen.step, blob.peak[1]):
+            origin = (pictures[2] + blob.peak[0] - seen.step, pictures[3])
+            return Evidence(pictures[0], pictures[1], origin, before, seen.spectrum)
+        return last and last.evidence and replace(last.evidence, spectrum_before=before, spectrum_after=seen.spectrum)
+
+    def _spectrum_at(self, row: float, column: float) -> Floats:
+        info = self._reference.info
+        row, column = min(max(round(row), 0), info.lines - 1), min(max(round(column), 0), info.samples - 1)
+        try:
+            values = self._reference.raster.read(slice(row, row + 1), slice(column, column + 1))[0, :, 0].astype(
+                np.float32
+            )
+        except (OSError, SwathwatchError):
+            values = np.full(info.bands, np.nan, np.float32)
+        present = self._reference.usable_bands & np.isfinite(values) & (values != (info.no_data or np.nan))
+        if self._to_flight_bands is not None:
+            values = self._to_flight_bands @ np.where(present, values, 0)
+            present = self._to_flight_bands.any(axis=1)
+        gain = self._band_gain if self._pipeline.spectra.match.common else 1
+        return np.where(present, values * gain, np.nan).astype(np.float32)
+
+    def _place(self, blob: Blob, seen: Witness) -> Place | None:
+        frame = self._reference.frame
+        if frame:
+            ends = np.stack([seen.place, seen.place + seen.sample_step, seen.place + self._line_step], axis=1)
+            centre, beside, ahead = frame.to_positions(self._pipeline.placement.in_raster(ends))
+            sample_m, line_m = distance_m(centre, beside), distance_m(centre, ahead)
+        elif seen.position is not None:
+            centre, left, right = seen.position
+            sample_m = line_m = distance_m(left, right) / min(8, max(self._flight.samples - 1, 1))
+        else:
+            return None
+        lines, samples = blob.last_line - blob.first_line + 1, blob.last_sample - blob.first_sample + 1
+        error = self._pipeline.context.misregistration.rms_pixels if frame and seen.locked else _UNLOCKED_ERROR_PIXELS
+        place = *centre.tolist(), sample_m * math.hypot(error, _PIXEL_ERROR), max(lines * line_m, samples * sample_m)
+        return Place(*place) if np.isfinite(place).all() else None
+
+
+def at_knots(rows: Doubles, knots: Doubles) -> Doubles:
+    """(2, samples) interpolated at fractional samples."""
+    below = np.minimum(knots.astype(np.intp), max(rows.shape[1] - 2, 0))
+    low, high = rows[:, below], rows[:, np.minimum(below + 1, rows.shape[1] - 1)]
+    with np.errstate(invalid="ignore"):
+        return low + (high - low) * (knots - below)

@@ -1,0 +1,156 @@
+"""The rolling neighbourhood of the reference: a bounded cache of projected tiles, with read-ahead."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future
+
+import numpy as np
+
+from stream.arrays import Doubles, Floats
+from stream.errors import SwathwatchError
+from stream.kernels.compiler import kernel
+from stream.kernels.lanes import QUAD
+from stream.reference.interpolation import TILE, WEIGHTS, Tiles, interpolate, missing_tiles
+from stream.reference.raster import Raster
+from stream.rings import MARGIN, zeros
+from stream.spectra.basis import Basis
+from stream.spectra.projection import Binning, channel_rows, kernel_raw, project_line
+
+_log = logging.getLogger(__name__)
+_TILE_ROWS_KEPT = 8
+_MOST_VALUES_PER_READ = 12_000_000
+_PIXELS_PER_PROJECTION = 1024
+
+Key = tuple[int, int]
+
+
+class TileCache:
+    """Holds about _TILE_ROWS_KEPT tiles for each tile's width of swath, and evicts the one longest unused.
+
+    A reference finer than the sensor is averaged over squares of `decimation` pixels, and places count those.
+    """
+
+    def __init__(
+        self, raster: Raster, binning: Binning, basis: Basis, swath_pixels: int, decimation: int, reader: Executor
+    ) -> None:
+        self._raster, self._binning, self._matrix, self._reader = raster, binning, basis.kernel_matrix, reader
+        self._decimation = decimation
+        self.rank = basis.rank
+        self.shape = rows, columns = max(raster.info.lines // decimation, 1), max(raster.info.samples // decimation, 1)
+        capacity = _TILE_ROWS_KEPT * (swath_pixels // TILE + 4)
+        self._pool = zeros(capacity + 1, TILE, TILE, -(-basis.rank // QUAD) * QUAD)
+        self._pool[0] = np.nan
+        slots = np.zeros((-(-rows // TILE), -(-columns // TILE)), np.int32)
+        self._tiles = Tiles(self._pool.reshape(-1, self._pool.shape[-1]), slots, rows, columns)
+        self._occupants: list[Key | None] = [None] * (capacity + 1)
+        self._stamps = np.zeros(capacity + 1, np.int64)
+        self._stamp = 0
+        self._wanted = np.zeros((2 * capacity, 2), np.int64)
+        self._pending: dict[Key, Future[dict[Key, Floats]]] = {}
+        self._read_failed = False
+
+    def sample(self, places: Doubles, out: Floats, slopes: bool = False) -> None:
+        """See `interpolate`."""
+        self._require(self._missing(places))
+        interpolate(self._tiles, WEIGHTS, places, slopes, out)
+
+    def read_ahead(self, places: Doubles) -> None:
+        """Start to load what sampling at `places` will need."""
+        missing = self._missing(places)
+        for future in {future for future in self._pending.values() if future.done()}:
+            self._install(future.result())
+            missing -= future.result().keys()
+        if len(self._pending) < len(self._pool) // 2:
+            for run in self._runs(missing - self._pending.keys()):
+                self._pending |= dict.fromkeys(run, self._reader.submit(self._load, run))
+
+    def window(self, top: int, left: int, rows: int, columns: int) -> Floats:
+        """(rows, columns, the first QUAD components), NaN where absent."""
+        window = np.full((rows, columns, QUAD), np.nan, np.float32)
+        tile_rows, tile_columns = self._tiles.slots.shape
+        for tile_row in range(max(top // TILE, 0), min((top + rows - 1) // TILE + 1, tile_rows)):
+            across = range(max(left // TILE, 0), min((left + columns - 1) // TILE + 1, tile_columns))
+            self._stamp += 1
+            self._stamps[self._tiles.slots[tile_row, across]] = self._stamp
+            self._require({(tile_row, column) for column in across if self._tiles.slots[tile_row, column] == 0})
+            for tile_column in across:
+                row, column = tile_row * TILE - top, tile_column * TILE - left
+                part = window[max(row, 0) : row + TILE, max(column, 0) : column + TILE]
+                tile = self._pool[self._tiles.slots[tile_row, tile_column], max(-row, 0) :, max(-column, 0) :, :QUAD]
+                part[:] = tile[: part.shape[0], : part.shape[1]]
+        return window
+
+    def _missing(self, places: Doubles) -> set[Key]:
+        self._stamp += 1
+        count = missing_tiles(self._tiles, places, self._wanted, self._stamps, self._stamp)
+        return {(row, column) for row, column in self._wanted[:count].tolist()} if count else set()
+
+    def _require(self, missing: set[Key]) -> None:
+        if not missing:
+            return
+        unasked = missing - self._pending.keys()
+        for future in {self._pending[key] for key in missing - unasked}:
+            self._install(future.result())
+        for run in self._runs(unasked):
+            self._install(self._load(run))
+
+    def _install(self, loaded: dict[Key, Floats]) -> None:
+        for key, tile in loaded.items():
+            self._pending.pop(key, None)
+            slot = 1 + int(self._stamps[1:].argmin())
+            if self._stamps[slot] == self._stamp:
+                continue  # Positions scattered over more ground than the cache holds: the rest stays absent.
+            if (evicted := self._occupants[slot]) is not None:
+                self._tiles.slots[evicted] = 0
+            self._occupants[slot], self._stamps[slot], self._tiles.slots[key] = key, self._stamp, slot
+            self._pool[slot] = tile
+
+    def _runs(self, keys: Iterable[Key]) -> Iterator[list[Key]]:
+        """Neighbours in a row of tiles, which one read serves."""
+        longest = _MOST_VALUES_PER_READ // ((TILE * self._decimation) ** 2 * self._raster.info.bands)
+        run: list[Key] = []
+        for row, column in sorted(keys):
+            if run and (run[-1] != (row, column - 1) or len(run) >= longest):
+                yield run
+                run = []
+            run.append((row, column))
+        if run:
+            yield run
+
+    def _load(self, run: list[Key]) -> dict[Key, Floats]:
+        info, side, step = self._raster.info, TILE * self._decimation, self._decimation
+        top, left = run[0][0] * side, run[0][1] * side
+        rows, columns = slice(top, min(top + side, info.lines)), slice(left, min(left + side * len(run), info.samples))
+        strip = np.full((side, side * len(run), self._pool.shape[-1]), np.nan, np.float32)
+        try:
+            self._project(self._raster.read(rows, columns), strip)
+        except (OSError, SwathwatchError) as error:
+            if not self._read_failed:
+                _log.error("part of the reference cannot be read, and counts as not covered: %s", error)
+            self._read_failed = True
+        if step > 1:
+            strip = sum((strip[i::step, j::step] for i, j in np.ndindex(step, step)), np.float32(0)) / step**2
+        return {key: strip[:, i * TILE : (i + 1) * TILE] for i, key in enumerate(run)}
+
+    def _project(self, window: np.ndarray, strip: Floats) -> None:
+        rows, bands, columns = window.shape
+        by_pixel = window.transpose(0, 2, 1).flags.c_contiguous
+        together = max(_PIXELS_PER_PROJECTION // columns, 1) if by_pixel else 1
+        channels = channel_rows(self._binning, together * columns)
+        components = zeros(self.rank + 1, channels.shape[1])
+        for row in range(0, rows, together):
+            part = window[row : row + together]
+            raw = kernel_raw(part.transpose(0, 2, 1).reshape(-1, bands).T if by_pixel else part[0])
+            project_line(raw, self._binning, self._matrix, channels, components)
+            _to_pixels(components, columns, strip[row : row + len(part)])
+
+
+@kernel
+def _to_pixels(components: Floats, columns: int, strip: Floats) -> None:
+    rank = len(components) - 1
+    for row in range(len(strip)):
+        for column in range(columns):
+            source = np.uint64(MARGIN + row * columns + column)
+            if components[rank, source]:
+                for k in range(strip.shape[2]):
+                    strip[row, column, k] = components[k, source] if k < rank else 0

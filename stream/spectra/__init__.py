@@ -1,0 +1,1 @@
+"""From raw bands to components: channels, noise, the basis and band selection."""

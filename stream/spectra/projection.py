@@ -1,0 +1,125 @@
+"""Raw values to channels and components, and the test for an absent pixel."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from stream.arrays import Array, Doubles, Floats
+from stream.kernels.compiler import kernel
+from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, store
+from stream.kernels.products import multiply
+from stream.rings import MARGIN, row_width, zeros
+
+# Squares and sums of squares of anything larger would leave float32's range.
+_LARGEST_VALUE = 1e12
+_INTEGER_CEILINGS = {"uint16": 65535.0, "int16": 32767.0}
+
+
+class Binning(NamedTuple):
+    """A sparse (channels, bands) matrix in compressed rows, and the raw values that mark a pixel as absent."""
+
+    starts: Array
+    bands: Array
+    weights: Floats
+    no_data: np.float32
+    ceiling: np.float32
+
+
+def make_binning(matrix: Doubles, no_data: float | None, saturation: float | None) -> Binning:
+    channels, bands = np.nonzero(matrix)
+    starts = np.searchsorted(channels, np.arange(len(matrix) + 1))
+    # A fill value of 0 is also a legal dark value, so it counts only where every band has it.
+    fill = np.float32(no_data or np.nan)
+    ceiling = np.float32(min(saturation or np.inf, _LARGEST_VALUE))
+    return Binning(starts, np.ascontiguousarray(bands), matrix[channels, bands].astype(np.float32), fill, ceiling)
+
+
+def saturation_of(dtype: np.dtype[np.generic], declared: float | None) -> float | None:
+    return declared or _INTEGER_CEILINGS.get(dtype.name)
+
+
+def kernel_type(dtype: np.dtype[np.generic]) -> type[np.generic]:
+    """Kernels are compiled for two raw types; the others are converted."""
+    return np.uint16 if dtype.kind == "u" and dtype.itemsize <= 2 else np.float32
+
+
+def copy_raw(values: Array, out: Array) -> None:
+    """Copy (bands, pixels) into the start of each row of `out`, whatever their strides and types."""
+    if values.T.flags.c_contiguous and values.dtype == out.dtype and values.shape == out.shape:
+        cv2.transpose(values.T, out)
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.copyto(out[:, : values.shape[1]], values, casting="unsafe")
+
+
+def kernel_raw(values: Array) -> Array:
+    """(bands, pixels) as `bin_line` takes it, without a copy if it is that already."""
+    dtype = kernel_type(values.dtype)
+    if values.dtype == dtype and values.flags.c_contiguous and values.shape[1] >= LANES:
+        return values
+    allocate = np.empty if values.shape[1] >= LANES else np.zeros
+    raw = allocate((len(values), max(values.shape[1], LANES)), dtype)
+    copy_raw(values, raw)
+    return raw
+
+
+@kernel
+def bin_line(raw: Array, binning: Binning, channels: Floats) -> None:
+    """Average (bands, pixels >= LANES) into padded rows of channels. The last row is 1 where a pixel is present.
+
+    It is absent if a band in use is not finite, saturated or the fill value, or if all hold one value of 0 or less.
+    The row before the last is scratch.
+    """
+    count, last = len(binning.starts) - 1, raw.shape[1] - LANES
+    highest, lowest = count, count + 1
+    for start in range(0, raw.shape[1], LANES):
+        store(filled(-np.inf), channels, highest, MARGIN + min(start, last))
+        store(filled(np.inf), channels, lowest, MARGIN + min(start, last))
+    for channel in range(count):
+        for start in range(0, raw.shape[1], LANES):
+            sample = min(start, last)
+            column = MARGIN + sample
+            mean, high, low = filled(0), load(channels, highest, column), load(channels, lowest, column)
+            for entry in range(binning.starts[channel], binning.starts[channel + 1]):
+                value = load(raw, binning.bands[entry], sample)
+                mean += binning.weights[entry] * value
+                high, low = maximum(value, high), minimum(value, low)
+            store(mean, channels, channel, column)
+            store(if_less(mean, np.inf, high, np.inf), channels, highest, column)
+            store(low, channels, lowest, column)
+    for column in range(MARGIN, MARGIN + raw.shape[1]):
+        top, bottom = channels[highest, column], channels[lowest, column]
+        in_range = (top < binning.ceiling) & (bottom > -_LARGEST_VALUE)
+        is_fill = (top == binning.no_data) | (bottom == binning.no_data) | ((top == bottom) & (top <= 0))
+        channels[lowest, column] = in_range & ~is_fill
+    channels[lowest, MARGIN + raw.shape[1] :] = 0
+
+
+@kernel
+def project_line(raw: Array, binning: Binning, matrix: Floats, channels: Floats, out: Floats) -> None:
+    """Fill `out` with a row for each component and then the mask. An empty `matrix` keeps the channels as they are."""
+    bin_line(raw, binning, channels)
+    rank = len(out) - 1
+    if matrix.size:
+        multiply(matrix, channels, out)
+    source = out if matrix.size else channels
+    for column in range(MARGIN, out.shape[1] - MARGIN, LANES):
+        present = load(channels, len(channels) - 1, column)
+        store(present, out, rank, column)
+        for i in range(rank):
+            store(if_less(0, present, load(source, i, column), 0), out, i, column)
+
+
+def channel_rows(binning: Binning, pixels: int) -> Floats:
+    """Working rows for `bin_line`."""
+    return zeros(len(binning.starts) + 1, row_width(pixels))
+
+
+def present_channels(values: Array, binning: Binning) -> Doubles:
+    """(bands, pixels) to (pixels, channels), NaN where absent. For fitting, not for the path of a line."""
+    raw = kernel_raw(values)
+    rows = channel_rows(binning, raw.shape[1])
+    bin_line(raw, binning, rows)
+    rows = rows[:, MARGIN : MARGIN + values.shape[1]]
+    return np.where(rows[-1] > 0, rows[:-2], np.nan).T.astype(np.float64)
