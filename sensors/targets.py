@@ -97,6 +97,8 @@ def _from_rows(table: Table, assumed: list[str]) -> list[Target]:
         matches = {column: match for column in columns if (match := _BAND_LABEL.fullmatch(table.names[column]))}
         if 2 * len(matches) <= len(columns) or not all(is_number(match[1]) for match in matches.values()):
             return []
+        if stray := [table.names[c] for c in columns if c not in matches and min(matches) < c < max(matches)]:
+            raise SwathwatchError(f"{table.path}: the heading {stray[0][:40]!r} among the bands is not a wavelength")
         axis = np.array([to_number(match[1], "," if "," in match[1] else ".") for match in matches.values()])
         stated = next(iter(matches.values()))[2] or table.names[label_column]
         values = np.column_stack([table.numbers(column) for column in matches])

@@ -15,7 +15,6 @@ SIDECAR_SUFFIXES = {
 PICTURE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".gif"}
 # Files that describe themselves, whatever header lies beside them.
 CONTAINER_SUFFIXES = {".tif", ".tiff", ".jp2", ".vrt", ".nc", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".he5"}
-_NEVER_RAW = SIDECAR_SUFFIXES | PICTURE_SUFFIXES | CONTAINER_SUFFIXES
 
 
 def is_header(path: Path) -> bool:
@@ -42,11 +41,12 @@ def find_data(header: Path, size: int | None = None) -> Path | None:
         for path in _siblings(header, stem)
         if _folded(stem) in (_folded(path.name), _folded(path.stem))
         and path != header
-        and (path.name == stem or path.suffix.lower() not in _NEVER_RAW)
+        and (path.name == stem or _may_be_raw(path, size))
         and _folded((find_header(path) or header).name) == _folded(header.name)
     ]
     for preferred in (
         lambda path: path.name.startswith(stem),
+        lambda path: path.name == stem or path.suffix.lower() not in SIDECAR_SUFFIXES,
         lambda path: path.name == stem or path.suffix.lower() in _DATA_SUFFIXES or path.stat().st_size == size,
         lambda path: path.stat().st_size == size,
     ):
@@ -55,6 +55,13 @@ def find_data(header: Path, size: int | None = None) -> Path | None:
         names = " or ".join(path.name for path in candidates)
         raise SwathwatchError(f"{header}: its data could be {names}; give the data file's path instead")
     return candidates[0] if candidates else None
+
+
+def _may_be_raw(path: Path, size: int | None) -> bool:
+    suffix = path.suffix.lower()
+    if suffix in SIDECAR_SUFFIXES:
+        return not is_header(path) and path.stat().st_size == size
+    return suffix not in PICTURE_SUFFIXES | CONTAINER_SUFFIXES
 
 
 def find_tiff(header: Path) -> Path | None:

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-from sensors.files.envi.cube import open_envi
+from sensors.files.envi.cube import open_envi, read_layout
 from sensors.files.envi.header import EsriHeaderError, read_header
 from sensors.files.envi.partner import (
     CONTAINER_SUFFIXES,
     PICTURE_SUFFIXES,
     SIDECAR_SUFFIXES,
+    find_data,
     find_header,
     find_tiff,
     is_header,
@@ -38,7 +39,10 @@ def open_file(path: Path, reading: Reading, *, flat: bool = False) -> FileRaster
         path = tiff
     suffix = path.suffix.lower()
     if suffix not in CONTAINER_SUFFIXES | PICTURE_SUFFIXES and (header := find_header(path)):
-        if suffix in SIDECAR_SUFFIXES and header.stem != path.name:
+        if (
+            suffix in SIDECAR_SUFFIXES
+            and find_data(header, read_layout(read_header(header), reading).file_bytes) != path
+        ):
             raise SwathwatchError(f"{path}: not a cube; did you mean {header.name}?")
         try:
             return open_envi(header, reading, path)

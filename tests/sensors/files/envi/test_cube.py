@@ -42,6 +42,7 @@ def test_every_type_interleave_and_byte_order_behind_an_odd_offset(header, kind,
         ("x.dat.hdr", "x.dat"),
         ("X.Hdr", "x.raw"),
         ("x.hdr", "x.whatever"),
+        ("x.hdr", "x.out"),
         ("x.hdr.txt", "x.bil"),
         ("run_1.5.hdr", "run_1.5"),
         ("vol d'\u00e9t\u00e9 [1].hdr", "vol d'e\u0301te\u0301 [1].bil"),
@@ -53,6 +54,12 @@ def test_either_path_finds_its_partner_among_sidecars(tmp_path, header_name, dat
         (tmp_path / sidecar).write_text("other")
     for name in (header_name, data_name):
         assert_array_equal(read_all(open_raster(tmp_path / name)), CUBE)
+
+
+def test_a_log_is_not_read_as_the_cube_beside_it(header):
+    save_envi(header, CUBE).with_suffix(".log").write_text("text " * 200)
+    with pytest.raises(SwathwatchError, match=r"did you mean x\.hdr"):
+        open_raster(header.with_suffix(".log"))
 
 
 def test_two_possible_data_files_are_named(header):
