@@ -2,13 +2,23 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import CubicSpline
 
 from stream.arrays import Array, Doubles, Floats
 
 # Rows are the powers 0 to 3 of the fractional position, and columns the taps.
 B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
-SIX_POINT_SPLINE = CubicSpline(np.arange(6), np.eye(6), bc_type="natural").c[::-1, 2]
+# The middle piece of the natural cubic spline through six points.
+SIX_POINT_SPLINE = (
+    np.array(
+        [
+            [0, 0, 209, 0, 0, 0],
+            [26, -156, -3, 168, -42, 7],
+            [-45, 270, -453, 288, -72, 12],
+            [19, -114, 247, -247, 114, -19],
+        ]
+    )
+    / 209
+)
 LINEAR = np.array([[1, 0], [-1, 1]], np.float64)
 
 
