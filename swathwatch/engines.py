@@ -26,6 +26,7 @@ class Engines:
         from stream.reference.reference import Reference
 
         self.full_effort: int = FULL_EFFORT
+        self.grid = self._raster.info.grid
         self._reference = Reference(self._raster, settings)
 
     def compile(self) -> None:
@@ -70,7 +71,7 @@ def _open(paths: Sequence[Path], reading: Reading | None) -> Raster:
 
 
 def _read_targets(settings: Settings) -> list[Target]:
-    if getattr(settings, "targets", None) is None:
+    if settings.targets is None:
         return []
     from sensors.targets import read_targets
 

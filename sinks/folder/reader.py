@@ -1,6 +1,7 @@
 """Reads a run folder, whether it is finished, still being written, or was cut off."""
 
 import dataclasses
+from bisect import bisect_left
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -125,7 +126,8 @@ class StoredFlight:
         scores, thresholds = self.scores(), self.lines()["threshold"]
         stop = min(len(scores), len(scores) if stop_line is None else stop_line - self.first_line)
         records = _mapped(self.paths.preview, layout.preview_record(width))
-        records = records[slice(*np.searchsorted(records["line"], [first_line, self.first_line + stop]))]
+        # NumPy's own search would first copy the column, and so read the whole file.
+        records = records[slice(*(bisect_left(records["line"], line) for line in (first_line, self.first_line + stop)))]
         if not len(records):
             return None
         records = records[:: -(-len(records) // max_rows) if max_rows else 1]

@@ -9,7 +9,7 @@ from stream.reference.raster import Raster
 
 
 class EndlessRaster(Raster):
-    """`repeats` copies of `tile`, each below the last and `step_columns` further right. The rest is 0, for no data."""
+    """`repeats` copies of `tile`, each below the last and `step_columns` further right, and repeated sideways."""
 
     def __init__(self, tile: Raster, repeats: int, step_columns: int) -> None:
         self._tile = tile
@@ -31,11 +31,10 @@ class EndlessRaster(Raster):
         self._tile.close()
 
     def _piece(self, copy: int, rows: slice, columns: slice) -> Array:
-        first, stop = columns.start - copy * self._step_columns, columns.stop - copy * self._step_columns
-        inside = slice(max(first, 0), min(stop, self._tile.info.samples))
-        if (inside.start, inside.stop) == (first, stop):
-            return self._tile.read(rows, inside)
-        piece = np.zeros((rows.stop - rows.start, stop - first, self.info.bands), np.uint16).transpose(0, 2, 1)
-        if inside.start < inside.stop:
-            piece[:, :, inside.start - first : inside.stop - first] = self._tile.read(rows, inside)
-        return piece
+        width, count = self._tile.info.samples, columns.stop - columns.start
+        first = (columns.start - copy * self._step_columns) % width
+        if first + count <= width:
+            return self._tile.read(rows, slice(first, first + count))
+        rest = slice(columns.start + width - first, columns.stop)
+        parts = [self._tile.read(rows, slice(first, width)), self._piece(copy, rows, rest)]
+        return np.concatenate(parts, axis=2)

@@ -54,7 +54,7 @@ def make_imagery(folder: Path, samples: int, bands: int, mapped: bool, ground: R
     if mapped:
         grid = MapGrid(HOME_CRS, (PIXEL_M, 0.0, HOME_EASTING, 0.0, -PIXEL_M, HOME_NORTHING))
         tile = _turned(reference)
-        write_envi(header, tile, interleave="bip", wavelengths_nm=flight.wavelengths_nm, grid=grid, no_data=0)
+        write_envi(header, tile, interleave="bip", wavelengths_nm=flight.wavelengths_nm, grid=grid)
     else:
         write_envi(header, reference, wavelengths_nm=flight.wavelengths_nm)
     test = np.ascontiguousarray(_counts(simulation.test).transpose(0, 2, 1))

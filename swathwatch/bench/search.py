@@ -21,7 +21,7 @@ def find_sustained(
     imagery: Imagery, flags: Sequence[str], seconds: float, repeats: int, tell: Callable[[Trial], None] = lambda _: None
 ) -> list[Trial]:
     """The `repeats` trials, each `seconds` long, of the highest rate at which none shed or degraded a line."""
-    first_rate = _rate_when_waited_for(imagery, flags, seconds)
+    first_rate = rate_when_waited_for(imagery, flags, seconds)
     with Rig(imagery, flags) as rig:
 
         def attempt(rate: float) -> Trial:
@@ -65,7 +65,7 @@ def findings(imagery: Imagery, trials: Sequence[Trial]) -> dict[str, Any]:
     }
 
 
-def _rate_when_waited_for(imagery: Imagery, flags: Sequence[str], seconds: float) -> float:
+def rate_when_waited_for(imagery: Imagery, flags: Sequence[str], seconds: float) -> float:
     """A first guess: how fast lines are taken by a processor that makes its sender wait."""
     times_s: list[float] = []
 

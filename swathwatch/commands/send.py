@@ -29,6 +29,9 @@ def command(
     poses: Annotated[
         bool, typer.Option("--poses", help="Send the log's poses as `nav`, for the processor to locate.")
     ] = False,
+    map_positions: Annotated[
+        bool, typer.Option("--map-positions", help="Take positions from TEST's own map, if it is orthorectified.")
+    ] = False,
     flight: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the file's name.")] = None,
     keys: ClientKeys = None,
     wait_s: Annotated[float, typer.Option(metavar="X", help="Give up if no line is taken for this long.")] = 30.0,
@@ -46,9 +49,13 @@ def command(
         raise SwathwatchError(f"--wait-s must be above 0 and at most {MAX_WAIT_S}, not {wait_s:g}")
     if poses and navigation is None:
         raise SwathwatchError("--poses needs --navigation")
+    if map_positions and (locations or navigation):
+        raise SwathwatchError("give only one of --map-positions, --locations and --navigation")
     with Recording(
         test, locations=locations, navigation=navigation, camera=camera, reading=reading, name=flight
     ) as recording:
+        if map_positions:
+            recording.use_map()
         next(recording.lines(positions=not poses))  # Finds a fault in the input before the processor hears of it.
         outlet = Outlet(to, wait_s, QUEUE_LINES, client_security(keys), immediate=True)
         if wait_s > QUIET_WAIT_S and not outlet.has_room(QUIET_WAIT_S) and terminal.error_console().is_terminal:

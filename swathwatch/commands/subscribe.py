@@ -23,6 +23,7 @@ def command(
     from_seq: Annotated[int, typer.Option(metavar="N", min=0, help="The first alert message wanted.")] = 0,
     new: Annotated[bool, typer.Option("--new", help="Skip the alerts that were published earlier.")] = False,
     once: Annotated[bool, typer.Option("--once", help="Exit when the sensor ends a flight.")] = False,
+    count: Annotated[int | None, typer.Option(metavar="N", min=1, help="Exit after printing this many.")] = None,
     keys: ClientKeys = None,
 ) -> None:
     """Print a processor's alerts as they come: each once and in order, beginning with those already published."""
@@ -37,7 +38,7 @@ def command(
     with Subscriber(feeds, topics=[*topics, "end"], from_seq=first_seq, secure=client_security(keys)) as subscriber:
         if as_text and "alert" in topics:
             print(terminal.ALERT_HEADING, flush=True)
-        ended = set()
+        ended, printed = set(), 0
         for name, message in subscriber:
             if name in topics and as_text:
                 print(terminal.alert_row(message) if name == "alert" else _brief(name, message), flush=True)
@@ -45,7 +46,8 @@ def command(
                 print(json.dumps(message if topics == ["alert"] else {"topic": name} | message), flush=True)
             if name == "end" and message["reason"] == "end":
                 ended.add(message["run"])
-            if once and len(ended) == len(feeds):
+            printed += name in topics
+            if printed == count or (once and len(ended) == len(feeds)):
                 return
 
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 IDLE_WAIT_S = 0.05
 TICK_S = 0.25
+REFUSAL_MEMORY_S = 1.0
 # Two lines can come close together or far apart by chance, so the rate is measured over at least this long.
 RATE_WINDOW_S = 1.0
 
@@ -64,7 +65,7 @@ class Processor:
         self._clock = clock
         self._next_alert_id = output.first_alert_id
         self._checked: tuple[Flight, int, Engine] | None = None
-        self._refused: tuple[Flight, str] | None = None
+        self._refused: tuple[Flight, str, float] | None = None
         self._scoring: Scoring | None = None
         self._governor: Governor | None = None
         self._rate_from: tuple[float, int] | None = None
@@ -99,15 +100,16 @@ class Processor:
         self._sequencer.stop()
 
     def check(self, flight: Flight) -> None:
-        if self._refused and self._refused[0] == flight:
-            self.vitals.complain("reference", self._refused[1])
-            raise SwathwatchError(self._refused[1])
-        try:
-            self._payload.check(flight)
-            self._checked = (flight, self._next_alert_id, self._new_engine(flight, self._next_alert_id))
-        except Exception as error:  # Whatever a sensor describes, the processor must outlive it.
-            self._refused = (flight, str(error) if isinstance(error, SwathwatchError) else repr(error))
-            self.check(flight)
+        if not (self._refused and self._refused[0] == flight and self._clock() < self._refused[2]):
+            try:
+                stated = self._payload.check(flight)
+                self._checked = (stated, self._next_alert_id, self._new_engine(stated, self._next_alert_id))
+                return
+            except Exception as error:  # Whatever a sensor describes, the processor must outlive it.
+                reason = str(error) if isinstance(error, SwathwatchError) else repr(error)
+                self._refused = (flight, reason, self._clock() + REFUSAL_MEMORY_S)
+        self.vitals.complain("reference", self._refused[1])
+        raise SwathwatchError(self._refused[1])
 
     def open(self, course: Course, resumed: bool) -> None:
         assert self._checked is not None

@@ -36,8 +36,9 @@ from swathwatch.live.payload import Payload, has_geometry
 from swathwatch.live.processor import Processor
 from swathwatch.live.settings import Operation
 
-# Together with the recorder's, these keep an exit on a signal under 2 s.
+# Together, these keep an exit on a signal under 2 s.
 STOP_SCORING_S = 0.3
+STOP_RECORDING_S = 0.4
 STOP_OUTPUT_S = 0.6
 STOP_LINGER_S = 0.2
 ONCE_OUTPUT_S = 60.0
@@ -95,6 +96,14 @@ def _check(plan: Plan) -> None:
     refuse_used(plan.out, resume=True)
     if plan.camera.field_of_view_deg is not None:
         CameraModel(plan.camera, 2)
+    for path in filter(None, (plan.camera.view_angles, plan.reading.wavelengths)):
+        path.stat()  # They are read when the first line gives the flight's size.
+    if plan.reading.dark or plan.reading.white or plan.reading.destripe:
+        log(
+            logging.WARNING,
+            "note",
+            "--dark, --white and --destripe do not apply to live lines: the sender corrects them",
+        )
 
 
 def _stop_when_input_ends() -> None:
@@ -138,9 +147,10 @@ class _Service:
         )
         self._output = Output(plan.out, settings, self._publisher, timing.max_latency_ms)
         self._backlog = Backlog(round(timing.queue_mb * 2**20), sheds=timing.overload == "shed")
-        payload = Payload(plan.camera, plan.out / layout.RECORDINGS if operation.record else None, self._output.ledger)
+        recordings = plan.out / layout.RECORDINGS if operation.record else None
+        self._payload = Payload(plan.camera, plan.reading, recordings, self._output.ledger)
         self.processor = Processor(
-            engines.live, engines.full_effort, self._backlog, self._output, payload, timing, time.monotonic
+            engines.live, engines.full_effort, self._backlog, self._output, self._payload, timing, time.monotonic
         )
 
     def request_stop(self, *_: Any) -> None:
@@ -179,6 +189,7 @@ class _Service:
                     self._report.tend(processor.vitals.flying, self._output.flights_closed)
 
     def _close_output(self) -> None:
+        self._payload.wait_for_recordings(STOP_RECORDING_S if self.stopping else ONCE_OUTPUT_S)
         began_s = time.monotonic()
         while not self.stopping and time.monotonic() < began_s + CATCH_UP_GRACE_S:
             time.sleep(CATCH_UP_QUIET_S / 3)  # A subscriber that is still catching up may finish.

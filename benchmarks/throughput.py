@@ -1,0 +1,235 @@
+"""Speed, latency and memory of the whole chain: socket in, alignment, detection, journal, socket out.
+
+    python benchmarks/throughput.py [PART ...] [--seconds 4] [--repeats 3] [-- PROCESSOR FLAGS]
+
+    plain       sustained rate over the floor, latency and time per stage, at 1234 x 284
+    map         the same with positions and a rotated BIP map reference
+    memory      private memory, and again after ten times as many lines
+    startup     from starting `swathwatch run` to its first status
+    overload    three times the sustained rate: the bound, memory and the counters
+    geometries  sustained rate over the floor at 600 x 425 and 1600 x 953
+    widths      time a line at a quarter, a half and all of 1234 samples
+
+With SWATHWATCH_DATA set, the ground is a real AVIRIS scene, mirrored to size and interpolated to the band count.
+Otherwise it is synthetic. Light, noise, misregistration and objects are simulated in both cases. Linux only.
+"""
+
+import argparse
+import functools
+import multiprocessing
+import os
+import statistics
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import zmq
+from threadpoolctl import threadpool_limits
+
+import swathwatch
+from stream.reference.raster import ArrayRaster
+from swathwatch.bench.imagery import STRETCH_LINES, make_imagery
+from swathwatch.bench.rig import Rig
+from swathwatch.bench.search import find_sustained, findings, rate_when_waited_for
+from swathwatch.live.launching import Launched
+
+SAMPLES, BANDS = 1234, 284
+COMPONENTS = 16
+FLOOR_SECONDS = 1.5
+REAL_SCENE = "airborne/sandiego.mat"
+
+
+def private_mb(pid):
+    """Resident memory that no file backs."""
+    fields = dict(line.split(":", 1) for line in Path(f"/proc/{pid}/status").read_text().splitlines())
+    return int(fields["RssAnon"].split()[0]) * 1024 / 1e6
+
+
+def real_ground(samples, bands):
+    if not os.environ.get("SWATHWATCH_DATA"):
+        return None
+    from scipy.io import loadmat
+    from scipy.ndimage import zoom
+
+    scene = loadmat(Path(os.environ["SWATHWATCH_DATA"]) / REAL_SCENE)["data"].astype(np.float32)
+    scene = zoom(scene, (1, 1, bands / scene.shape[2]), order=1)
+    return ArrayRaster(
+        np.pad(scene, ((0, STRETCH_LINES - len(scene)), (0, samples - scene.shape[1]), (0, 0)), "symmetric")
+    )
+
+
+def push_lines(endpoint, samples, bands):
+    lines = np.random.default_rng(0).integers(0, 4096, (STRETCH_LINES, bands, samples), np.uint16)
+    with zmq.Context() as context, context.socket(zmq.PUSH) as socket:
+        socket.sndhwm, socket.sndtimeo, socket.linger = 16, 30_000, 0
+        socket.connect(endpoint)
+        for number in range(sys.maxsize):
+            socket.send(lines[number % len(lines)], copy=False)
+
+
+def floor(samples, bands):
+    """Lines a second that one thread can receive from another process, convert to float32 and project."""
+    basis, converted = np.ones((COMPONENTS, bands), np.float32), np.empty((bands, samples), np.float32)
+    with zmq.Context() as context, context.socket(zmq.PULL) as socket, threadpool_limits(1):
+        socket.rcvhwm, socket.rcvtimeo = 32, 60_000
+        socket.bind("tcp://127.0.0.1:*")
+        arguments = (socket.last_endpoint.decode(), samples, bands)
+        sender = multiprocessing.get_context("spawn").Process(target=push_lines, args=arguments, daemon=True)
+        sender.start()
+        try:
+            socket.poll(60_000)
+            rates = []
+            for seconds in (0.3, *[FLOOR_SECONDS / 3] * 3):
+                began_s, count = time.monotonic(), 0
+                while time.monotonic() < began_s + seconds:
+                    converted[:] = np.frombuffer(socket.recv(copy=False), np.uint16).reshape(bands, samples)
+                    basis @ converted
+                    count += 1
+                rates.append(count / (time.monotonic() - began_s))
+        finally:
+            sender.kill()
+            sender.join()
+    return statistics.median(rates[1:])
+
+
+def fly_watching_memory(rig, lines, rate):
+    """The trial, and the processor's private memory ten times a second during it."""
+    memory_mb = []
+    with ThreadPoolExecutor(1) as pool:
+        trial = pool.submit(rig.fly, lines, rate)
+        while not trial.done():
+            memory_mb.append(private_mb(rig.processor.process.pid))
+            time.sleep(0.1)
+    return trial.result(), memory_mb
+
+
+class Parts:
+    NAMES = ("plain", "map", "memory", "startup", "overload", "geometries", "widths")
+
+    def __init__(self, folder, options, flags):
+        self.folder, self.options, self.flags = folder, options, flags
+        self.imagery = functools.lru_cache(2)(self._imagery)
+        self.plain_rate = options.rate
+
+    def plain(self):
+        self.plain_rate = self._sustained(SAMPLES, BANDS, False)
+
+    def map(self):
+        self._sustained(SAMPLES, BANDS, True)
+
+    def geometries(self):
+        for samples, bands in (600, 425), (1600, 953):
+            self._sustained(samples, bands, False)
+
+    def widths(self):
+        for samples in SAMPLES // 4, SAMPLES // 2, SAMPLES:
+            ms = 1000 / rate_when_waited_for(self.imagery(samples, BANDS, False), self.flags, self.options.seconds)
+            print(f"{samples} x {BANDS}: {ms:.3f} ms a line, {1000 * ms / samples:.3f} microseconds a pixel")
+
+    def memory(self):
+        """A little under the sustained rate, so that a queue that comes and goes is not taken for growth."""
+        rate = 0.8 * self._plain_rate()
+        lines = round(rate * self.options.seconds)
+        with Rig(self.imagery(SAMPLES, BANDS, False), self.flags) as rig:
+            trial, memory_mb = fly_watching_memory(rig, 10 * lines, rate)
+        tenth = round(10 * self.options.seconds)
+        early, late = (statistics.median(memory_mb[stop - tenth // 2 : stop]) for stop in (tenth, len(memory_mb) - 15))
+        print(f"private memory at {rate:.0f} lines/s: {early:.0f} MB after {lines} lines, {late:.0f} MB after ", end="")
+        print(f"{10 * lines} ({late / early - 1:+.1%}), most {max(memory_mb):.0f} MB; {trial.end['lines_shed']} shed")
+
+    def startup(self):
+        seconds = []
+        for start in range(1 + self.options.repeats):
+            flags = [
+                "--reference",
+                self.imagery(SAMPLES, BANDS, False).reference,
+                "--out",
+                self.folder / f"start{start}",
+            ]
+            began_ns = time.time_ns()
+            with (
+                Launched([*flags, *self.flags]) as processor,
+                swathwatch.Subscriber(processor.alerts, topics=["status"]) as feed,
+            ):
+                status = feed.receive(60)[1]
+            # This subscriber may have missed the first status, which went out when the uptime was zero.
+            seconds.append((status["time_ns"] - began_ns) / 1e9 - status["uptime_s"])
+        print(f"start to first status, kernels cached: median {statistics.median(seconds[1:]):.2f} s")
+
+    def overload(self):
+        rate, seconds = 3 * self._plain_rate(), self.options.overload_seconds
+        lines = round(rate * seconds)
+        with Rig(self.imagery(SAMPLES, BANDS, False), self.flags) as rig:
+            trial, memory_mb = fly_watching_memory(rig, lines, rate)
+            stored = swathwatch.RunFolder(rig.folder).flight().losses()
+        end, bound_ms = trial.end, trial.status["max_latency_ms"]
+        ranges = {
+            cause: sum(x.last_line + 1 - x.first_line for x in stored if x.cause == cause)
+            for cause in ("shed", "degraded")
+        }
+        adds_up = lines == end["lines_received"] == end["lines_scored"] + end["lines_shed"] and all(
+            end[f"lines_{cause}"] == count for cause, count in ranges.items()
+        )
+        latencies_ms = np.array(trial.latencies_ms)
+        print(f"overload: asked {rate:.0f} lines/s, sent {trial.sent_rate:.0f} for {lines / trial.sent_rate:.0f} s")
+        print(
+            f"  {end['lines_scored']} lines scored, {end['lines_degraded']} of them degraded, {end['lines_shed']} shed"
+        )
+        print(f"  the counters and ranges {'add up' if adds_up else 'DO NOT ADD UP'}")
+        print(f"  {np.sum(latencies_ms <= bound_ms)} of {len(latencies_ms)} alerts within {bound_ms:g} ms, ", end="")
+        print(f"the slowest {latencies_ms.max(initial=0):.0f} ms")
+        print(
+            f"  most private memory in each quarter: {[round(max(part)) for part in np.array_split(memory_mb, 4)]} MB"
+        )
+
+    def _plain_rate(self):
+        if self.plain_rate is None:
+            self.plain()
+        return self.plain_rate
+
+    def _imagery(self, samples, bands, mapped):
+        imagery = make_imagery(
+            Path(tempfile.mkdtemp(dir=self.folder)), samples, bands, mapped, real_ground(samples, bands)
+        )
+        os.sync()  # So that writing the reference back to disk does not fall into a trial.
+        return imagery
+
+    def _sustained(self, samples, bands, mapped):
+        imagery = self.imagery(samples, bands, mapped)
+        floors = [floor(samples, bands)]
+        found = findings(imagery, find_sustained(imagery, self.flags, self.options.seconds, self.options.repeats))
+        floors.append(floor(samples, bands))
+        rate, latency = found["lines_per_s"], found["beyond_look_ahead_ms"]
+        print(f"{samples} x {bands}{', on a map' * mapped}: {rate:.0f} lines/s, ", end="")
+        print(f"{rate / statistics.fmean(floors):.3f} of the floor ({floors[0]:.0f} before, {floors[1]:.0f} after)")
+        if found["alerts"]:
+            print(f"  beyond the look-ahead: p50 {latency['p50']:.1f} ms, p99 {latency['p99']:.1f} ms, ", end="")
+            print(f"over {found['alerts']} alerts")
+        print("  ms a line:", ", ".join(f"{name} {ms:.3f}" for name, ms in found["stage_ms"].items()))
+        return rate
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
+    parser.add_argument("--seconds", type=float, default=4, help="length of each trial")
+    parser.add_argument("--repeats", type=int, default=3, help="trials in a row that must keep up")
+    parser.add_argument("--overload-seconds", type=float, default=60)
+    parser.add_argument("--rate", type=float, help="the plain sustained rate, if it is already known")
+    split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
+    options = parser.parse_args(sys.argv[1:split])
+    if unknown := set(options.parts) - set(Parts.NAMES):
+        parser.error(f"there is no part {min(unknown)}")
+    sys.stdout.reconfigure(line_buffering=True)
+    print(f"{os.cpu_count()} cores; {'real' if os.environ.get('SWATHWATCH_DATA') else 'synthetic'} ground")
+    with tempfile.TemporaryDirectory(prefix="swathwatch-throughput-") as folder:
+        parts = Parts(Path(folder), options, sys.argv[split + 1 :])
+        for name in options.parts or Parts.NAMES:
+            getattr(parts, name)()
+
+
+if __name__ == "__main__":
+    main()
