@@ -1,18 +1,109 @@
-import json
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+from stream.errors import SwathwatchError
+
 PANEL = "Results"
+Form = Literal["jsonl", "geojson", "kml", "csv", "cot", "geotiff", "coverage", "html"]
+_FORM_HELP = (
+    "geotiff is the scores, coverage the scored ground as GeoJSON, and html the report with today's verdicts. "
+    "Default: by the ending of --out, or jsonl."
+)
+_ENDINGS: dict[str, Form] = {".geojson": "geojson", ".kml": "kml", ".csv": "csv", ".cot": "cot", ".jsonl": "jsonl"}
+_ENDINGS |= {".tif": "geotiff", ".tiff": "geotiff", ".html": "html"}
 
 
 def command(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
-    form: Annotated[Literal["jsonl"], typer.Option("--format", help="What to print.")] = "jsonl",
+    form: Annotated[Form | None, typer.Option("--format", help=_FORM_HELP)] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write. Default: standard output.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace --out if it exists.")] = False,
+    min_significance: Annotated[float | None, typer.Option(metavar="X", help="Leave out weaker alerts.")] = None,
+    verdict: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Keep only confirmed, dismissed or unreviewed alerts. Repeat it for two."),
+    ] = None,
+    verdicts: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The console's --verdicts file. Default: RUN/verdicts.db.")
+    ] = None,
+    flight: Annotated[int | None, typer.Option(metavar="N", help="Only the flight with this number.")] = None,
+    pictures: Annotated[bool, typer.Option(help="Keep each alert's pictures and spectra in jsonl.")] = True,
+    pixel_size: Annotated[
+        float | None, typer.Option(metavar="METRES", min=1e-3, max=1e5, help="Of the GeoTIFF. Default: the flight's.")
+    ] = None,
 ) -> None:
-    """Print the last state of each alert in a run folder."""
+    """Write a run's alerts, scores or covered ground for a map, a spreadsheet or another program."""
+    from sinks.exports import formats
     from sinks.folder.reader import RunFolder
+    from sinks.messages import without_evidence
+    from sinks.verdicts import VERDICTS, VERDICTS_FILE, VerdictStore
 
-    for alert in RunFolder(run).alerts():
-        print(json.dumps(alert))
+    form = form or _form_of(out)
+    folder = RunFolder(run)
+    flights = folder.flights() if flight is None else [folder.flight(flight)]
+    if unknown := set(verdict or ()) - set(VERDICTS):
+        raise SwathwatchError(f"there is no verdict {min(unknown)!r}: choose from {', '.join(VERDICTS)}")
+    if verdicts and not verdicts.is_file():
+        raise SwathwatchError(f"--verdicts {verdicts} does not exist")
+    if form not in formats.FORMATS and (verdict or min_significance is not None):
+        raise SwathwatchError(f"--verdict and --min-significance do not apply to {form}")
+    if form == "html" and flight is not None:
+        raise SwathwatchError("--flight does not apply to html: the report is of the whole run")
+    if out:
+        _check_out(out, overwrite)
+
+    store = VerdictStore(verdicts or run / VERDICTS_FILE)
+    if form == "geotiff":
+        from sinks.exports.drafts import drafted
+        from sinks.exports.geotiff import write_geotiff
+
+        if out is None:
+            raise SwathwatchError("a GeoTIFF cannot go to standard output: give --out FILE")
+        if len(flights) > 1:
+            raise SwathwatchError(f"{run} has flights {[each.number for each in flights]}: choose one with --flight")
+        with drafted(out) as draft:
+            write_geotiff(flights[0] if flights else folder.flight(), draft, pixel_size)
+    elif form == "coverage":
+        from sinks.exports.coverage import covered_ground
+
+        _write(covered_ground(flights), out)
+    elif form == "html":
+        from sinks.report.page import report
+
+        _write([report(folder, store)], out)
+    else:
+        given = store.read(folder.run)
+        alerts = formats.chosen(formats.with_verdicts(folder.alerts(flight), given), min_significance, verdict or ())
+        _write(formats.written(form, alerts if pictures else map(without_evidence, alerts)), out)
+
+
+def _form_of(out: Path | None) -> Form:
+    if out and out.suffix.lower() not in _ENDINGS:
+        raise SwathwatchError(f"the name {out.name} does not tell the format: give --format")
+    return _ENDINGS[out.suffix.lower()] if out else "jsonl"
+
+
+def _check_out(out: Path, overwrite: bool) -> None:
+    if out.exists() and not out.is_file():
+        raise SwathwatchError(f"{out} is not a plain file: --out names a file")
+    if out.exists() and not overwrite:
+        raise SwathwatchError(f"{out} already exists: choose another --out, or give --overwrite")
+    if not out.parent.is_dir():
+        raise SwathwatchError(f"cannot write {out}: the folder {out.parent} does not exist")
+
+
+def _write(pieces: Iterable[str], out: Path | None) -> None:
+    """As UTF-8, whatever the terminal's encoding."""
+    from sinks.exports.drafts import drafted
+
+    encoded = (piece.encode() for piece in pieces)
+    if out is None:
+        sys.stdout.buffer.writelines(encoded)
+        sys.stdout.buffer.flush()
+        return
+    with drafted(out) as draft, draft.open("wb") as file:
+        file.writelines(encoded)

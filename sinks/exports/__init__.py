@@ -1,0 +1,1 @@
+"""Alerts, scores and covered ground in the formats that other programs read."""

@@ -1,0 +1,68 @@
+"""An alert as one flat record, and in words."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from sinks.messages import Message
+
+DEGREE_DECIMALS = 7
+# Columns are only ever added at the end: people's scripts count them.
+COLUMNS = (
+    *("id", "kind", "significance", "verdict", "lon", "lat", "error_m", "size_m", "time", "material", "material_score"),
+    *("flight", "flight_number", "simulated", "line", "sample", "pixels", "score"),
+    *("first_line", "last_line", "first_sample", "last_sample", "reference_row", "reference_column"),
+    *("latency_ms", "revision", "run"),
+)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def flat(alert: Message) -> dict[str, Any]:
+    whole = alert | {"verdict": verdict_of(alert), "time": utc_text(alert["time_ns"]) if alert["time_ns"] else None}
+    return {name: _shortened(name, whole.get(name)) for name in COLUMNS}
+
+
+def verdict_of(alert: Message) -> str:
+    return str(alert.get("verdict", "unreviewed"))
+
+
+def significance_of(alert: Message) -> float:
+    return float(alert["significance"] or 0)
+
+
+def is_located(alert: Message) -> bool:
+    return alert["lon"] is not None and alert["lat"] is not None
+
+
+def utc_text(time_ns: int) -> str:
+    moment = _EPOCH + timedelta(microseconds=time_ns // 1000)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def title(alert: Message) -> str:
+    """Such as "SIM Arrival 12"."""
+    return f"{'SIM ' if alert['simulated'] else ''}{alert['kind'].capitalize()} {alert['id']}"
+
+
+def size_text(alert: Message) -> str:
+    pixels = f"{alert['pixels']:,} px"
+    return pixels if alert["size_m"] is None else f"{alert['size_m']:.1f} m, {pixels}"
+
+
+def sentence(alert: Message) -> str:
+    parts = [
+        f"{'Simulated ' if alert['simulated'] else ''}{alert['kind']}".capitalize(),
+        f"significance {significance_of(alert):.1f}",
+        size_text(alert),
+        alert["material"] and f"like {alert['material']}",
+        alert.get("verdict"),
+        f"flight {alert['flight']}, line {alert['line']}",
+    ]
+    return "; ".join(filter(None, parts))
+
+
+def _shortened(name: str, value: Any) -> Any:
+    if not isinstance(value, float):
+        return value
+    if name in ("lon", "lat"):
+        return round(value, DEGREE_DECIMALS)
+    return float(f"{value:.6g}") if abs(value) < 1 else round(value, 3)

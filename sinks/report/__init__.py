@@ -1,0 +1,1 @@
+"""The self-contained page that a finished run leaves."""
