@@ -1,0 +1,1 @@
+"""Relays a live feed to tactical displays and message brokers."""

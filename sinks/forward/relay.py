@@ -1,0 +1,66 @@
+"""Hands each alert of a feed to every destination."""
+
+import logging
+import threading
+import time
+from collections.abc import Sequence
+
+from sinks.exports.fields import significance_of
+from sinks.feed.subscriber import Subscriber
+from sinks.forward.courier import Courier
+from sinks.forward.destination import Destination, Options
+from sinks.messages import FEED_VERSION, Message
+
+TOPICS = ("alert", "status", "end")
+SILENT_AFTER_S = 5.0
+_SILENT = {"v": FEED_VERSION, "state": "silent"}
+_TURN_S = 0.1
+_STOP_PATIENCE_S = 2.0
+
+_log = logging.getLogger("swathwatch.forward")
+
+
+class Relay:
+    """`feed` must have TOPICS. `run` goes on until `stop` is set or, with `once`, a flight has been delivered."""
+
+    def __init__(self, feed: Subscriber, min_significance: float = 0.0, once: bool = False) -> None:
+        self.stop = threading.Event()
+        self._feed = feed
+        self._min_significance = min_significance
+        self._once = once
+        self._heard: tuple[float, Message] = (time.monotonic(), _SILENT)
+        self._silent: bool | None = None
+
+    def run(self, destinations: Sequence[Destination], options: Options) -> None:
+        couriers: list[Courier] = []
+        try:
+            couriers.extend(Courier(destination, options, self._status) for destination in destinations)
+            while not self.stop.is_set() and sum(courier.has_ended() for courier in couriers) < len(couriers):
+                if found := self._feed.receive(_TURN_S):
+                    self._hand_over(*found, couriers)
+                elif self._is_overdue() and not self._silent:
+                    _log.warning("the processor is silent; still listening")
+                    self._silent = True
+        finally:
+            for courier in couriers:
+                courier.stop(_STOP_PATIENCE_S)
+                if courier.outbox:
+                    _log.warning("%s: %d alerts were not delivered", courier.url, len(courier.outbox))
+
+    def _hand_over(self, topic: str, message: Message, couriers: list[Courier]) -> None:
+        if topic == "status":
+            if self._silent is not False:
+                _log.info("the processor is heard")
+            self._heard, self._silent = (time.monotonic(), message), False
+        for courier in couriers:
+            if topic == "alert" and significance_of(message) >= self._min_significance:
+                courier.offer(message)
+            elif topic == "end" and self._once and message["reason"] == "end":
+                courier.finish()
+
+    def _is_overdue(self) -> bool:
+        heard_s, status = self._heard
+        return time.monotonic() - heard_s > SILENT_AFTER_S and status["state"] != "stopped"
+
+    def _status(self) -> Message:
+        return _SILENT if self._is_overdue() else self._heard[1]
