@@ -1,0 +1,1 @@
+"""The live console: a web server, and the page that it serves."""

@@ -1,0 +1,139 @@
+"""What the console shows, gathered from a feed, a run folder or both. Safe for threads."""
+
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sinks.console.picture import RunPicture
+from sinks.console.tiles import TILE_ROWS, blank_tile, paint, tile_png
+from sinks.exports.formats import with_verdicts
+from sinks.folder.reader import RunFolder, StoredFlight
+from sinks.messages import Message
+from sinks.report.outline import stored_losses, stored_track
+from sinks.verdicts import Verdict, VerdictStore
+from stream.errors import SwathwatchError
+
+
+class Board:
+    """`problems` holds the console's own troubles, which the page shows. `watched` is set once a page has asked."""
+
+    def __init__(self, live: bool, store: VerdictStore | None) -> None:
+        self.store = store
+        self.problems: dict[str, str] = {}
+        self.watched = threading.Event()
+        self._live = live
+        self._picture = RunPicture(None)
+        self._stored: dict[int, StoredFlight] = {}
+        self._folder: RunFolder | None = None
+        self._status: tuple[float, Message] | None = None
+        self._lock = threading.RLock()
+        self._verdict_lock = threading.Lock()
+
+    @property
+    def run(self) -> str | None:
+        return self._picture.run
+
+    @property
+    def folder(self) -> RunFolder | None:
+        """The run folder, if it holds the run that is shown."""
+        return self._folder
+
+    def close(self) -> None:
+        with self._lock:
+            self._picture.close()
+
+    def take(self, topic: str, message: Message) -> None:
+        """A message of the feed."""
+        with self._lock:
+            picture = self._picture_of(message["run"])
+            if topic == "alert":
+                picture.add_alert(message)
+            elif topic == "preview":
+                picture.add_preview(message)
+            elif topic == "start":
+                picture.describe(message, samples=message["samples"], ended=None)
+            elif topic == "end":
+                picture.describe(message, message["lines"], ended=message["reason"])
+            elif topic == "loss":
+                span = np.array([[message["first_line"], message["last_line"]]])
+                picture.add_losses(message["flight_number"], {message["cause"]: span})
+                picture.describe(message, message["last_line"] + 1)
+            elif topic == "status":
+                self._status = (time.monotonic(), message)
+                if message.get("flight_number") is not None:
+                    picture.describe(message)
+
+    def take_stored(self, folder: RunFolder, stored: StoredFlight) -> None:
+        track, losses = stored_track(stored), stored_losses(stored)
+        about = {"flight_number": stored.number, "flight": stored.flight.name, "simulated": stored.simulated}
+        stop_line = stored.first_line + len(stored.lines())
+        facts = {"samples": stored.flight.samples, "first_line": stored.first_line, "stored": stop_line}
+        facts |= {"stride": shape["stride"]} if (shape := stored.description["preview"]) else {}
+        with self._lock:
+            if folder.run == self.run:
+                self._folder, self._stored[stored.number] = folder, stored
+                self._picture.describe(about, stop_line, ended=stored.ended, **facts)
+                self._picture.add_track(stored.number, track)
+                self._picture.add_losses(stored.number, losses)
+
+    def changes(self, epoch: str, cursor: int) -> dict[str, Any]:
+        self.watched.set()
+        with self._lock:
+            picture, (heard_s, status) = self._picture, self._status or (None, None)
+            return picture.changes.since(cursor if epoch == picture.epoch else 0) | {
+                "epoch": picture.epoch,
+                "run": picture.run,
+                "live": self._live,
+                "status": status,
+                "silence_s": None if heard_s is None else time.monotonic() - heard_s,
+                "problems": dict(self.problems),
+                "keeps_verdicts": self.store is not None,
+                "has_report": self._folder is not None,
+                "tile_rows": TILE_ROWS,
+            }
+
+    def alert(self, alert_id: int) -> Message | None:
+        with self._lock:
+            return self._picture.alert(alert_id)
+
+    def alerts(self) -> Iterator[Message]:
+        with self._lock:
+            ids, verdicts = self._picture.alert_ids(), self._picture.verdicts
+        return with_verdicts(filter(None, map(self.alert, ids)), verdicts)
+
+    def tile(self, number: int, index: int) -> bytes | None:
+        """The run folder fills in what the feed's previews left out."""
+        with self._lock:
+            tile, stored = self._picture.tiles.copy_of(number, index), self._stored.get(number)
+        if stored and (shape := stored.description["preview"]):
+            lines = TILE_ROWS * shape["stride"]
+            if strip := stored.preview(index * lines, (index + 1) * lines):
+                tile = blank_tile(shape["width"]) if tile is None else tile
+                paint(tile, index, strip)
+        return None if tile is None else tile_png(tile)
+
+    def judge(self, run: str, alert_id: int, verdict: Verdict) -> None:
+        if self.store is None:
+            raise SwathwatchError("verdicts have nowhere to go: start the console with --verdicts FILE")
+        if run != self.run or self.alert(alert_id) is None:
+            raise SwathwatchError(f"alert {alert_id} of that run is not on this console")
+        self.store.record(run, alert_id, verdict)
+        self.read_verdicts()
+
+    def read_verdicts(self) -> None:
+        """Another console may share the file."""
+        with self._verdict_lock:
+            picture = self._picture
+            if self.store and picture.run:
+                verdicts = self.store.read(picture.run)
+                with self._lock:
+                    picture.set_verdicts(verdicts)
+
+    def _picture_of(self, run: str) -> RunPicture:
+        if run != self._picture.run:
+            self._picture.close()
+            self._picture, self._stored, self._folder, self._status = RunPicture(run), {}, None, None
+        return self._picture

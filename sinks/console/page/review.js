@@ -1,0 +1,68 @@
+// Confirming and dismissing. A verdict shows only once it is on the disk.
+
+import { find, toast } from "./dom.js";
+import { request } from "./link.js";
+import { changed, choose, chosenAlert, onChange, ranked, state, verdictOf } from "./state.js";
+import { titleOf } from "./words.js";
+
+const history = [];
+let storing = false;
+
+const toReview = (alert) => verdictOf(alert) === "unreviewed";
+
+async function store(alert, verdict) {
+  storing = true;
+  try {
+    await request(`alerts/${alert.id}/verdict`, { method: "PUT", body: JSON.stringify({ run: state.run, verdict }) });
+    state.verdicts.set(alert.id, verdict);
+    changed({ reorder: true });
+    toast(`${titleOf(alert)} ${verdict}`);
+    return true;
+  } catch (error) {
+    toast(`Not stored: ${error.message}`);
+    return false;
+  } finally {
+    storing = false;
+  }
+}
+
+async function judge(verdict) {
+  const alert = chosenAlert();
+  if (!alert || storing) return;
+  const earlier = verdictOf(alert);
+  const below = ranked().slice(ranked().indexOf(alert) + 1);
+  // Giving the same verdict again takes it back.
+  if (!(await store(alert, earlier === verdict ? "unreviewed" : verdict))) return;
+  history.push({ run: state.run, id: alert.id, earlier });
+  if (earlier !== verdict && state.chosen === alert.id) choose(below.find(toReview) ?? ranked().find(toReview));
+}
+
+function lastJudged() {
+  return history.at(-1)?.run === state.run ? state.alerts.get(history.at(-1)?.id) : undefined;
+}
+
+async function undo() {
+  const alert = lastJudged();
+  if (!alert || storing || !(await store(alert, history.at(-1).earlier))) return;
+  history.pop();
+  choose(state.alerts.get(alert.id));
+}
+
+export function step(rows) {
+  const index = ranked().indexOf(chosenAlert());
+  choose(ranked()[index < 0 ? 0 : Math.max(0, Math.min(index + rows, ranked().length - 1))]);
+}
+
+export function chooseFirstToReview() {
+  choose(ranked().find(toReview));
+}
+
+export function startReview() {
+  for (const verdict of ["confirmed", "dismissed"]) {
+    const button = find(`#${verdict}`);
+    button.onclick = () => judge(verdict);
+    onChange(() => (button.ariaPressed = state.verdicts.get(state.chosen) === verdict));
+  }
+  find("#undo").onclick = undo;
+  onChange(() => (find("#undo").disabled = !lastJudged()));
+}

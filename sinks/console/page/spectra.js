@@ -1,0 +1,45 @@
+// The peak pixel's spectrum before and after.
+
+import { begin, colour, roundStep, stroke, trace, write } from "./canvas.js";
+import { whole } from "./words.js";
+
+const [SIDE, TOP, BOTTOM] = [6, 24, 20];
+
+export function drawSpectra(canvas, evidence) {
+  const { pen, width, height } = begin(canvas);
+  if (!evidence) return;
+  const { spectrum_before: before, spectrum_after: after, wavelengths_nm: wavelengths } = evidence;
+  const values = [...before, ...after].filter((value) => value !== null);
+  if (!values.length) return;
+  const bands = wavelengths ?? before.map((_, index) => index);
+  const order = bands.map((_, index) => index).sort((a, b) => bands[a] - bands[b]);
+  const [first, span] = [bands[order[0]], bands[order.at(-1)] - bands[order[0]] || 1];
+  const low = Math.min(0, ...values);
+  const range = Math.max(...values) - low || 1;
+  const right = (band) => SIDE + ((band - first) / span) * (width - 2 * SIDE);
+  const down = (value) => height - BOTTOM - ((value - low) / range) * (height - TOP - BOTTOM);
+
+  const step = Math.max(1, roundStep((span * 170) / width));
+  for (let band = Math.ceil(first / step) * step; band <= first + span; band += step) {
+    trace(pen, [[right(band), TOP], [right(band), height - BOTTOM]]);
+    stroke(pen, colour("raised"), 1);
+    if (right(band) > 14 && right(band) < width - 52) write(pen, band, right(band), height - 9, { align: "center" });
+  }
+  write(pen, wavelengths ? "nm" : "band", width - SIDE, height - 9, { align: "right" });
+  trace(pen, [[SIDE, TOP], [SIDE, down(0)], [width - SIDE, down(0)]]);
+  stroke(pen, colour("rule"), 1);
+  const high = low + range;
+  write(pen, Math.abs(high) < 1000 ? high.toPrecision(3) : whole(high), SIDE, 11);
+
+  const curves = [["before", before, colour("ink"), [4, 4], width - 150], ["after", after, colour("trace"), [], width - 66]];
+  for (const [name, spectrum, paint, dashes, legendX] of curves) {
+    write(pen, name, legendX + 26, 11, { fill: paint });
+    trace(pen, [[legendX, 11], [legendX + 21, 11]]);
+    let lifted = true;
+    for (const index of order) {
+      if (spectrum[index] !== null) pen[lifted ? "moveTo" : "lineTo"](right(bands[index]), down(spectrum[index]));
+      lifted = spectrum[index] === null;
+    }
+    stroke(pen, paint, dashes.length ? 1.5 : 2.2, dashes);
+  }
+}
