@@ -23,7 +23,8 @@ SETTLING_PATIENCE_S = 0.5
 
 
 class Output:
-    """With a `publisher` the run is live: it may go on in a used folder, and never waits for a sink or fails with one.
+    """With a `publisher` the run is live: it may go on in a used folder, never fails with a sink, and waits for
+    one only if `lossless`.
 
     Without, it is a replay: it needs a fresh folder, loses nothing, and raises if something cannot be stored.
     """
@@ -34,13 +35,15 @@ class Output:
         settings: dict[str, Any],
         publisher: Publisher | None = None,
         max_latency_ms: float = math.inf,
+        lossless: bool = False,
     ) -> None:
         self._live = publisher is not None
+        lossless = lossless or not self._live
         self.claim = Claim(folder, self._live)
         self.ledger = self.claim.ledger
         self.first_alert_id = self.claim.journal.next_id()
-        self.archive = Archive(self.claim, settings, lossless=not self._live)
-        self.announcer = Announcer(self.claim, publisher, max_latency_ms)
+        self.archive = Archive(self.claim, settings, self._live, lossless)
+        self.announcer = Announcer(self.claim, publisher, max_latency_ms, lossless)
         self._next_number = self.claim.next_flight_number
         self._last_number = self.claim.unfinished.number if self.claim.unfinished else None
         self._losses: dict[LossCause, list[int]] = {}

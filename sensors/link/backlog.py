@@ -20,7 +20,7 @@ class Backlog:
 
     def __init__(self, capacity_bytes: int, sheds: bool) -> None:
         self.capacity_bytes = capacity_bytes
-        self.bytes = 0
+        self.bytes = self.peak_bytes = 0
         self._sheds = sheds
         self._emptied: deque[WireMessage] = deque()
         self._whole: deque[tuple[WireMessage, int]] = deque()
@@ -41,6 +41,7 @@ class Backlog:
                 self._changed.wait()
             self._whole.append((message, size))
             self.bytes += size
+            self.peak_bytes = max(self.peak_bytes, self.bytes)
             self._changed.notify()
 
     def take(self, timeout_s: float) -> WireMessage | None:

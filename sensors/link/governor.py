@@ -13,9 +13,11 @@ SCORING_SHARE = 0.8
 REORDER_SHARE = 0.25
 # Pressure is 0 with an empty queue, and 1 when the queue's oldest line or its size makes shedding necessary.
 STEP_DOWN_PRESSURE = 0.3
+URGENT_PRESSURE = 0.7
 STOP_SHEDDING_PRESSURE = 0.25
 CALM_PRESSURE = 0.15
 REVIEW_LINES = 8
+RISES_OF_OVERLOAD = 4
 RECOVERY_S = 1.0
 COST_MEMORY_LINES = 32
 FIRST_COST_CAP_S = 0.005
@@ -28,7 +30,7 @@ class Governor:
         self._costs: dict[int, tuple[float, int]] = {}  # For each effort: seconds a line, over so many lines.
         self._unbilled_s = 0.0
         self._shedding = False
-        self._until_review = 0
+        self._until_review = self._rises = 0
         self._reviewed_pressure = 0.0
         self._pressed_s = -math.inf
 
@@ -47,10 +49,7 @@ class Governor:
             self._pressed_s = now_s
         self._until_review -= 1
         if self._until_review <= 0:
-            # A queue that is long but shrinking was a passing hold-up, and needs no sacrifice.
-            if pressure > self._reviewed_pressure > STEP_DOWN_PRESSURE:
-                self.effort = max(0, self.effort - 1)
-            self._until_review, self._reviewed_pressure = REVIEW_LINES, pressure
+            self._review(pressure)
         return True
 
     def shed(self, now_s: float) -> None:
@@ -83,6 +82,14 @@ class Governor:
             f"{1000 * self._bound_s:g} ms, so lines will be scored early and count as degraded: "
             f"raise --max-latency-ms to {math.ceil(11 * needed_s) * 100} or more"
         )
+
+    def _review(self, pressure: float) -> None:
+        """A passing hold-up makes the queue jump and then shrink, and needs no sacrifice. Overload makes it grow."""
+        before, self._reviewed_pressure, self._until_review = self._reviewed_pressure, pressure, REVIEW_LINES
+        self._rises = self._rises + 1 if pressure > before else 0
+        growing = self._rises >= RISES_OF_OVERLOAD and pressure > STEP_DOWN_PRESSURE
+        if growing or pressure > before > URGENT_PRESSURE:
+            self.effort = max(0, self.effort - 1)
 
     @property
     def _line_cost_s(self) -> float:

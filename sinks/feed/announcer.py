@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import math
 import time
 import uuid
 from collections import OrderedDict
@@ -34,15 +33,16 @@ _Job = tuple[FlightLabel, Alert] | ScoredLine | Callable[[], None]
 
 
 class Announcer:
-    """With no `publisher` it only journals, and makes the caller wait rather than lose anything."""
+    """With no `publisher` it only journals. With `lossless`, a full queue makes the caller wait."""
 
-    def __init__(self, claim: Claim, publisher: Publisher | None, max_latency_ms: float = math.inf) -> None:
+    def __init__(self, claim: Claim, publisher: Publisher | None, max_latency_ms: float, lossless: bool) -> None:
         self.store = AlertStore(claim.journal, claim.ledger)
         self.next_seq = claim.journal.next_seq()
         self._session = {"session": uuid.uuid4().hex, "session_seq": self.next_seq}
         self._run = claim.journal.run
         self._ledger = claim.ledger
         self._publisher = publisher
+        self._lossless = lossless
         self._max_latency_ms = max_latency_ms
         self._latencies_ms: OrderedDict[int, float] = OrderedDict()
         self._label: FlightLabel | None = None
@@ -61,10 +61,9 @@ class Announcer:
     def alert(self, label: FlightLabel, alert: Alert) -> None:
         """In a flood, an alert first loses its evidence, which is most of its size and cost."""
         size = ALERT_BYTES + (EVIDENCE_BYTES if alert.evidence else 0)
-        lossless = self._publisher is None
-        if not lossless and self.worker.share_full > 0.5:
+        if not self._lossless and self.worker.share_full > 0.5:
             alert, size = dataclasses.replace(alert, evidence=None), ALERT_BYTES
-        if not self.worker.put((label, alert), size, lossless):
+        if not self.worker.put((label, alert), size, self._lossless):
             self._ledger.count("alerts_dropped")
 
     def preview(self, line: ScoredLine) -> None:

@@ -27,11 +27,15 @@ _log = logging.getLogger("swathwatch.sinks")
 
 
 class Archive:
-    """With `lossless`, a full queue makes the caller wait. Otherwise lines are dropped and counted."""
+    """A `live` one syncs to disk and logs its failures.
 
-    def __init__(self, claim: Claim, settings: dict[str, Any], lossless: bool) -> None:
+    With `lossless`, a full queue makes the caller wait. Otherwise lines are dropped and counted.
+    """
+
+    def __init__(self, claim: Claim, settings: dict[str, Any], live: bool, lossless: bool) -> None:
         self.error: OSError | None = None
         self._claim = claim
+        self._live = live
         self._lossless = lossless
         self._sessions = [*claim.summary.get("sessions", []), {"started_ns": time.time_ns(), "settings": settings}]
         if len(self._sessions) > 1 and settings == claim.summary.get("settings"):
@@ -87,7 +91,7 @@ class Archive:
             if not self._attempt(partial(writers[0].write, lines, pixels)):
                 self._claim.ledger.count("lines_unstored", len(lines))
         if time.monotonic() - self._checkpoint_s > CHECKPOINT_PERIOD_S:
-            if self._unsynced and not self._lossless:
+            if self._unsynced and self._live:
                 self._attempt(self._unsynced.sync)
             self._attempt(self._write_summary)
             self._unsynced, self._checkpoint_s = None, time.monotonic()
@@ -116,6 +120,6 @@ class Archive:
 
     def _complain(self, reason: str) -> None:
         text = f"scores are not being stored in {self._claim.path}: {reason}"
-        if not self.problem and not self._lossless:
+        if self._live and not self.problem:
             _log.error("%s", text, extra={"event": "storage_failed"})
         self._trouble = (time.monotonic(), text)

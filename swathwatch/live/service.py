@@ -1,6 +1,5 @@
 """`swathwatch run`: starts the processor's parts in the right order, serves flights, and stops them again."""
 
-import gc
 import logging
 import os
 import signal
@@ -32,6 +31,7 @@ from swathwatch.access import endpoints, keys
 from swathwatch.engines import Engines, described
 from swathwatch.live import systemd
 from swathwatch.live.logs import log
+from swathwatch.live.memory import Sweeper
 from swathwatch.live.payload import Payload, has_geometry
 from swathwatch.live.processor import Processor
 from swathwatch.live.settings import Operation
@@ -145,8 +145,9 @@ class _Service:
         settings = described(
             plan.settings, *groups, reference=None if isinstance(plan.references, Raster) else plan.references
         )
-        self._output = Output(plan.out, settings, self._publisher, timing.max_latency_ms)
+        self._output = Output(plan.out, settings, self._publisher, timing.max_latency_ms, timing.overload == "wait")
         self._backlog = Backlog(round(timing.queue_mb * 2**20), sheds=timing.overload == "shed")
+        self._sweeper = Sweeper(self._backlog)
         recordings = plan.out / layout.RECORDINGS if operation.record else None
         self._payload = Payload(plan.camera, plan.reading, recordings, self._output.ledger)
         self.processor = Processor(
@@ -159,7 +160,6 @@ class _Service:
     def run(self) -> None:
         processor, output = self.processor, self._output
         sys.setswitchinterval(SWITCH_INTERVAL_S)
-        gc.freeze()  # A full collection of everything that was imported would hold a line up for 100 ms.
         receiver = receiving.Receiver(self._lines, self._backlog, processor.reject, has_geometry(self._plan.camera))
         threads = {"receive": receiver, "publish": output.announcer.worker, "store": output.archive.worker}
         processor.thread_seconds = lambda: {name: thread.busy_s for name, thread in threads.items()}  # type: ignore[attr-defined]
@@ -185,6 +185,7 @@ class _Service:
             if processor.vitals.alive_s >= upkeep_s:
                 upkeep_s = processor.vitals.alive_s + 1
                 systemd.notify("WATCHDOG=1")
+                self._sweeper.tend(self._output.flights_closed)
                 if plan.report:
                     self._report.tend(processor.vitals.flying, self._output.flights_closed)
 

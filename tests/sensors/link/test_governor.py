@@ -1,9 +1,9 @@
 from sensors.link.governor import Governor
 
 
-def test_a_passing_hold_up_costs_neither_lines_nor_effort():
+def test_passing_hold_ups_cost_neither_lines_nor_effort():
     governor = Governor(1.0, full_effort=2)
-    ages_s = [0.0] * 20 + [0.55 - 0.005 * step for step in range(110)]
+    ages_s = [0.0] * 20 + [start_s - 0.005 * step for start_s in (0.4, 0.55, 0.3) for step in range(40)]
     assert all(governor.admits(100.0, 100.0 - age_s, 0.0) for age_s in ages_s)
     assert governor.effort == 2
 
