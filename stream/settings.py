@@ -3,9 +3,18 @@
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from stream.errors import SwathwatchError
+
+
+def _odd(side: int) -> int:
+    if side % 2 == 0:
+        raise ValueError("a window is centred on its pixel, so its side must be odd")
+    return side
+
+
+WindowSide = Annotated[int, Field(ge=1, le=31), AfterValidator(_odd)]
 
 
 class SettingsGroup(BaseModel):
@@ -69,3 +78,41 @@ class Settings(SettingsGroup):
     glrt_sigma: float | None = Field(
         default=None, gt=0, le=4, description="The GLRT's prior on misregistration, in pixels. Measured if not given."
     )
+    glrt_exact: bool = Field(default=False, description="Minimise the GLRT's cost exactly, not in closed form.")
+    parallax_sigma: float | None = Field(
+        default=None, gt=0, le=6, description="RMS parallax for glrt-parallax, in pixels. Measured if not given."
+    )
+    parallax_direction_deg: float | None = Field(
+        default=None, ge=-180, le=180, description="0 is along a line, 90 along the flight. Measured if not given."
+    )
+    lcra_window: Literal["square", "circle", "measured"] = Field(
+        default="square", description="A measured window is centred and sized, within --lcra, from matched features."
+    )
+    lcra_subpixel: int = Field(default=1, ge=1, le=8, description="LCRA tries this many shifts to a pixel, each way.")
+    lcra_fit: bool = Field(default=False, description="Refine LCRA's best shift by a quadratic fit.")
+    lcra_reestimate: int = Field(
+        default=0, ge=0, le=2, description="Learn the covariances again from the pixels that LCRA paired, this often."
+    )
+    band_rule: Literal["either", "test"] = Field(
+        default="either", description="Keep a band where either pass is above the noise, or only where the test is."
+    )
+    noise_whitening: bool | None = Field(default=None, description="Divide each value by its own noise.")
+    nu: Annotated[float, Field(gt=2, le=1000)] | Literal["estimate"] = Field(
+        default=10.0, description="Degrees of freedom for ec-hacd, or 'estimate'."
+    )
+    mean_window: WindowSide | None = Field(default=None, description="Side of a local detector's window for the mean.")
+    covariance_window: WindowSide | None = Field(default=None, description="Side of its window for the covariance.")
+    guard_window: WindowSide | None = Field(
+        default=None, description="Side of the square that cc-local and ce-local leave out of both windows."
+    )
+    fuse: tuple[str, ...] = Field(default=(), description="A further detector to vote beside --detector. May repeat.")
+    votes: int | None = Field(
+        default=None, ge=1, description="How many fused detectors must agree. A majority if unset."
+    )
+    local_threshold: Annotated[WindowSide, Field(ge=5)] | None = Field(
+        default=None, description="Judge each score against those in a window of this side around it."
+    )
+    morphology: Literal["open", "close"] | None = Field(
+        default=None, description="Remove detections smaller than a square, or fill the gaps smaller than it."
+    )
+    morphology_size: int = Field(default=2, ge=2, le=5, description="Side of that square, in pixels.")

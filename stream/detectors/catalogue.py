@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from stream.detectors.base import Context, Detector
 from stream.detectors.default.detector import DEFAULT_RANK, DefaultDetector
 from stream.detectors.land_cover import LandCoverDetector
+from stream.detectors.published.chain import FULL_RANK, Chain
+from stream.detectors.published.options import refuse_without_detector
 from stream.errors import SwathwatchError
 from stream.settings import Settings
 
@@ -29,11 +31,19 @@ class Plan:
     unequal_bands: bool = False
 
 
+def _published_plan(settings: Settings) -> Plan:
+    """The method and nothing else: no binning or alignment unless it is asked for."""
+    chain = Chain(settings)
+    stages = chain.needs_noise, chain.measures_misregistration, chain.unequal_bands
+    return Plan(chain.build, chain.rank, settings.binning or 1, bool(settings.align), *stages)
+
+
 def plan_for(settings: Settings) -> Plan:
     """Raises SwathwatchError for a combination of settings that makes no sense."""
     if settings.detector is not None:
-        raise SwathwatchError(f"there is no detector named {settings.detector!r}")
-    rank = 1 << 16 if settings.rank == "full" else settings.rank or DEFAULT_RANK
+        return _published_plan(settings)
+    refuse_without_detector(settings)
+    rank = FULL_RANK if settings.rank == "full" else settings.rank or DEFAULT_RANK
     align = settings.align is not False
     if settings.preset == "land-cover":
         if settings.lcra or settings.glrt or settings.band_selection:

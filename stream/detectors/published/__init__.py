@@ -1,0 +1,1 @@
+"""The published methods behind `--detector`. `methods.py` is their table."""

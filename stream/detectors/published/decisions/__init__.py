@@ -1,0 +1,1 @@
+"""Detectors that wrap others. Each works on scores, so the engine's one threshold still decides."""

@@ -1,0 +1,1 @@
+"""Detectors whose statistics come from a window around each pixel."""

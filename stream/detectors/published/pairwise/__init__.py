@@ -1,0 +1,1 @@
+"""Detectors that compare one test pixel with one reference pixel, by one model for the whole scene."""

@@ -1,0 +1,1 @@
+"""The search over misregistration that LCRA and the GLRT share."""
