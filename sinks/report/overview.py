@@ -64,8 +64,12 @@ def _notes(lines: int, samples: int, height: int) -> Iterator[str]:
     yield "Lines run down the page."
     if (squeeze := PANEL_WIDTH * lines / samples / height) > 1.5:
         yield f"The flight is squeezed {squeeze:,.0f} times along its track."
-    if lines * samples > MAX_SCORES_READ:
-        yield f"The score picture is made from one line in {lines * samples / MAX_SCORES_READ:,.1f}."
+    if (read := _lines_read(samples)) < lines:
+        yield f"The score picture is made from {read:,} evenly spaced lines."
+
+
+def _lines_read(samples: int) -> int:
+    return max(MAX_SCORES_READ // samples, MAX_HEIGHT)
 
 
 def _passes(stored: StoredFlight, rows: int) -> list[str | None]:
@@ -84,7 +88,7 @@ def _score_picture(stored: StoredFlight, rows: int) -> Bytes:
     scores = stored.scores()
     lines, samples = scores.shape
     stride = -(-samples // PANEL_WIDTH)
-    read = evenly(lines, max(MAX_SCORES_READ // samples, rows))
+    read = evenly(lines, _lines_read(samples))
     levels = score_levels(scores[read], stored.lines()["threshold"][read], stride, -(-samples // stride))
     peaks = np.maximum.reduceat(levels, np.arange(rows) * len(read) // rows)
     stops = (0, 1, THRESHOLD_LEVEL - 1, THRESHOLD_LEVEL)

@@ -32,8 +32,8 @@ function condition() {
     return ["No lines", "bad", `The sensor has been silent for ${duration(status.silence_s)}. Nothing is being scored.`];
   }
   if (status.problems?.stuck) return ["Stuck", "bad"];
-  if (flight?.ended) return ["Flight ended", "plain"];
-  return status.state === "flying" || flight?.ended === null ? ["Live", "good"] : ["Ready", "plain"];
+  // Only the status can say "Live": a flight's start and end may have been missed.
+  return status.state === "flying" ? ["Live", "good"] : [flight?.ended ? "Flight ended" : "Ready", "plain"];
 }
 
 // Totals only grow, so a warning must be about what grew lately.
