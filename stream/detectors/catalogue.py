@@ -20,6 +20,7 @@ class Plan:
 
     With a `rank` the pair ring holds that many components, the test's scaled to the reference's; with None it holds the
     channels as they are. `binning` None means automatic. `unequal_bands` allows passes whose bands cannot be matched.
+    `surveys` is the number of first passes that `--statistics whole` needs.
     """
 
     build: Callable[[Context], Detector]
@@ -29,12 +30,13 @@ class Plan:
     band_selection: bool = False
     measures_misregistration: bool = False
     unequal_bands: bool = False
+    surveys: int = 1
 
 
 def _published_plan(settings: Settings) -> Plan:
     """The method and nothing else: no binning or alignment unless it is asked for."""
     chain = Chain(settings)
-    stages = chain.needs_noise, chain.measures_misregistration, chain.unequal_bands
+    stages = chain.needs_noise, chain.measures_misregistration, chain.unequal_bands, chain.surveys
     return Plan(chain.build, chain.rank, settings.binning or 1, bool(settings.align), *stages)
 
 

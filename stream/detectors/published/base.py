@@ -38,10 +38,31 @@ class Published(Detector):
     def look_ahead_for(settings: Settings) -> int:
         return 0
 
+    @classmethod
+    def surveys_for(cls, settings: Settings) -> int:
+        """First passes for `--statistics whole`: statistics of what others produced must wait for those."""
+        return 1
 
-def scene_moments(context: Context, dimensions: int) -> RunningMoments:
+
+class _LaterMoments(RunningMoments):
+    """Lets a number of surveys end before the one that counts. The engine empties it at the start of each."""
+
+    def __init__(self, dimensions: int, samples: int, earlier_surveys: int) -> None:
+        super().__init__(dimensions, samples, None, False, 0.0)
+        self._earlier_surveys = earlier_surveys
+
+    def freeze(self) -> None:
+        self._earlier_surveys -= 1
+        if self._earlier_surveys < 0:
+            super().freeze()
+
+
+def scene_moments(context: Context, dimensions: int, earlier_surveys: int = 0, robust: bool = True) -> RunningMoments:
     """Running moments keep changes out. Those of a whole recording are the papers' plain ones."""
-    return context.new_moments(dimensions, context.pair.samples, robust=context.settings.statistics == "running")
+    if context.settings.statistics == "running":
+        return context.new_moments(dimensions, context.pair.samples, robust)
+    context.moments.append(_LaterMoments(dimensions, context.pair.samples, earlier_surveys))
+    return context.moments[-1]
 
 
 def write_scores(costs: Floats, out: Floats) -> None:

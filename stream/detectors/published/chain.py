@@ -27,6 +27,7 @@ class Chain:
         self.rank = self._shared_rank()
         self.needs_noise = any(member.band_selection or member.noise_whitening for member in members)
         self.measures_misregistration = any(map(needs_measuring, members))
+        self.surveys = max(kind.surveys_for(member) for member, kind in self._members)
         self.unequal_bands = self.rank is None and all(
             kind.unequal_bands and member.predictor != "ce" and not member.noise_whitening
             for member, kind in self._members

@@ -75,9 +75,12 @@ class Comparison:
                     add_own_distance(ring[step], self.form.size)
                 ring[step][-1] = entry[-1]
 
+    def use_form(self, form: Form) -> None:
+        self.form, self._forms = form, (form, form.backwards())
+
     def _refit(self) -> None:
-        *passes, self.form = self._fit(self.moments)
-        self._forms = self.form, self.form.backwards()
+        *passes, form = self._fit(self.moments)
+        self.use_form(form)
         self._maps = [
             (rows, centre[:, None].astype(np.float32), None if matrix is None else matrix.astype(np.float32, order="C"))
             for rows, (centre, matrix) in zip((self._pair.test_rows, self._pair.reference_rows), passes, strict=True)

@@ -34,15 +34,19 @@ class Pairwise(Published):
     def look_ahead_for(settings: Settings) -> int:
         return reach_of(settings)
 
+    @classmethod
+    def surveys_for(cls, settings: Settings) -> int:
+        return 1 + bool(cls.learns and settings.noise_whitening) + settings.lcra_reestimate
+
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.settings, self.pair = context.settings, context.pair
         compensates = self.spectral and self.settings.predictor is not None
         self.preparation = Preparation(context, compensates, drops_bands=self.spectral)
-        dimensions = self.pair.reference_rank + self.pair.test_rank
+        dimensions, first = self.pair.reference_rank + self.pair.test_rank, bool(self.settings.noise_whitening)
         self.rounds = [
-            Comparison(self.preparation, scene_moments(context, dimensions), self.fit, self.look_ahead)
-            for _ in range(1 + self.settings.lcra_reestimate)
+            Comparison(self.preparation, scene_moments(context, dimensions, first + turn), self.fit, self.look_ahead)
+            for turn in range(1 + self.settings.lcra_reestimate)
         ]
         self._searches = Searches(context, self._lay_out)
         self._paired = zeros(2, *self.pair[0].shape)

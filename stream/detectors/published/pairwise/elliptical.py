@@ -5,8 +5,10 @@ import numpy as np
 from stream.alerts.tail import TailShape
 from stream.arrays import Floats
 from stream.detectors.base import Context
+from stream.detectors.published.base import scene_moments
 from stream.detectors.published.pairwise.forms import Form
 from stream.detectors.published.pairwise.quadratic import JointVector
+from stream.settings import Settings
 
 _FIRST_NU, _HIGHEST_NU = 10.0, 1000.0
 _LONGEST_RADIUS = 1e4
@@ -21,9 +23,14 @@ class EllipticallyContoured(JointVector):
     options = JointVector.options - {"lcra_fit"} | {"nu"}
     tail_shape = TailShape(power_law=False)
 
+    @classmethod
+    def surveys_for(cls, settings: Settings) -> int:
+        return max(super().surveys_for(settings), (settings.nu == "estimate") * (2 + bool(settings.noise_whitening)))
+
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._powers = context.new_moments(2, context.pair.samples, robust=False)
+        self._powers = scene_moments(context, 2, 1 + bool(self.settings.noise_whitening), robust=False)
+        self._powers_version = self._powers.version
 
     def needs_own_distances(self) -> tuple[bool, bool]:
         return True, True
@@ -42,6 +49,10 @@ class EllipticallyContoured(JointVector):
         return float(2 + 1 / max(excess, 1 / (_HIGHEST_NU - 2)))
 
     def score(self, step: int, out: Floats) -> None:
+        if self._powers_version != self._powers.version:
+            self._powers_version = self._powers.version
+            for comparison in self.rounds:
+                comparison.use_form(self.form())
         super().score(step, out)
         if self.settings.nu == "estimate":
             distances = self.rounds[0].unshifted_costs(super().form())
