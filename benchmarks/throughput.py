@@ -226,9 +226,15 @@ def main():
     sys.stdout.reconfigure(line_buffering=True)
     print(f"{os.cpu_count()} cores; {'real' if os.environ.get('SWATHWATCH_DATA') else 'synthetic'} ground")
     with tempfile.TemporaryDirectory(prefix="swathwatch-throughput-") as folder:
+        failed = False
         parts = Parts(Path(folder), options, sys.argv[split + 1 :])
         for name in options.parts or Parts.NAMES:
-            getattr(parts, name)()
+            try:
+                getattr(parts, name)()
+            except swathwatch.SwathwatchError as error:
+                failed = True
+                print(f"{name} FAILED: {error}")
+    sys.exit(failed)
 
 
 if __name__ == "__main__":

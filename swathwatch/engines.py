@@ -22,10 +22,12 @@ class Engines:
         self._raster = references if isinstance(references, Raster) else _open(references, reading)
         self._targets = _read_targets(settings)
 
+        from stream.detectors.catalogue import plan_for
         from stream.engine import FULL_EFFORT
         from stream.reference.reference import Reference
 
         self.full_effort: int = FULL_EFFORT
+        self.surveys = plan_for(settings).surveys if settings.statistics == "whole" else 0
         self.grid = self._raster.info.grid
         self._reference = Reference(self._raster, settings)
 

@@ -25,7 +25,7 @@ def replay(
         recording.use_map()  # Line n is not over row n, but both passes say where they are.
     engine = engines.new(recording.flight)
     next(recording.lines())  # Finds a fault in the input before there is a folder to leave behind.
-    if engines.settings.statistics == "whole":
+    for _ in range(engines.surveys):
         engine.survey(watch(recording.lines(), "Learning"))
     output = Output(out, described)
     ending: EndReason = "stopped"

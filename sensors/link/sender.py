@@ -32,6 +32,11 @@ class Outlet:
         self._socket = socket = self._context.socket(zmq.PUSH)
         socket.sndhwm, socket.sndtimeo, socket.immediate = queue_lines, round(1000 * wait_s), immediate
         socket.ipv6 = "[" in endpoint
+        self._unread = None
+        if endpoint.startswith("ipc://"):
+            from sensors.link.ipc import UnreadBytes  # Not on Windows, where a camera's driver may run.
+
+            self._unread = UnreadBytes(socket)
         try:
             if secure:
                 secure(socket)
@@ -60,6 +65,8 @@ class Outlet:
         return True
 
     def close(self, linger_s: float) -> None:
+        if self._unread:
+            self._unread.wait_until_read(linger_s)
         self._context.destroy(linger=round(1000 * linger_s))
 
 

@@ -52,7 +52,7 @@ class Detector:
         self._engine: Engine | None = None
         self._shape: tuple[int, ...] = ()
         self._next_number = 0
-        self._needs_survey = self._engines.settings.statistics == "whole"
+        self._surveys_left = self._engines.surveys
         self._finished = False
 
     def push(
@@ -62,7 +62,7 @@ class Detector:
 
         `positions` is (samples, 2) longitude and latitude. A skipped `number` is a missing line.
         """
-        if self._needs_survey:
+        if self._surveys_left:
             raise SwathwatchError("statistics='whole' needs the whole flight first: give it to swathwatch.detect")
         number = self._next_number if number is None else int(number)
         if self._finished or number < self._next_number:
@@ -90,7 +90,7 @@ class Detector:
         lines = (self._admit(number, values, positions, 0) for number, (values, positions) in enumerate(pairs))
         for engine, first in itertools.islice(lines, 1):
             engine.survey(itertools.chain([first], (line for _, line in lines)))
-        self._needs_survey = False
+        self._surveys_left -= 1
 
     def _admit(
         self, number: int, values: ArrayLike, positions: ArrayLike | None, time_ns: int
@@ -124,9 +124,9 @@ def detect(
     `positions` has a (samples, 2) array for each line. Other keywords are those of `Detector`.
     """
     with Detector(reference, **options) as detector:
-        if detector._needs_survey:
+        while detector._surveys_left:
             if isinstance(lines, Iterator) or isinstance(positions, Iterator):
-                raise SwathwatchError("statistics='whole' reads the lines twice: give an array or a list")
+                raise SwathwatchError("statistics='whole' reads the lines at least twice: give an array or a list")
             detector._survey(_paired(lines, positions))
         for values, places in _paired(lines, positions):
             yield from detector.push(values, positions=places)

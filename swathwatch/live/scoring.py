@@ -53,8 +53,9 @@ class Scoring:
         if self._failed_s is not None and not self._recover(now_s):
             return self._output.shed(line.number)
         if governor and governor.effort != self.engine.effort:
+            if governor.effort < self.engine.effort:
+                self._vitals.complain("overload", "lines come faster than they can be scored: using cheaper settings")
             self.engine.effort = self._vitals.effort = governor.effort
-            self._vitals.complain("overload", "lines come faster than they can be scored: using cheaper settings")
         self._waiting.append(line.number)
         self.lines_pushed += 1
         self._run(lambda: self.engine.push(line))

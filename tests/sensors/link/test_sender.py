@@ -1,3 +1,6 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import zmq
@@ -46,3 +49,21 @@ def test_what_a_processor_would_reject_is_an_error_at_the_sender(pull, values, o
     sender = swathwatch.Sender(pull.last_endpoint.decode(), wavelengths_nm=[1, 2, 3])
     with sender, pytest.raises(swathwatch.SwathwatchError, match=words):
         sender.send(values, **options)
+
+
+def test_the_last_lines_reach_a_slow_processor_over_ipc(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def send():
+        with swathwatch.Sender("ipc://lines", wait_s=60) as sender:
+            for _ in range(40):
+                sender.send(np.ones((100, 20)))
+
+    with zmq.Context() as context, context.socket(zmq.PULL) as socket, ThreadPoolExecutor(1) as pool:
+        socket.rcvhwm, socket.rcvtimeo = 2, 30_000
+        socket.bind("ipc://lines")
+        pool.submit(send)
+        for _ in range(42):
+            time.sleep(0.005)
+            last = wire.decode(socket.recv_multipart())
+    assert last.lines == 40

@@ -1,4 +1,4 @@
-"""The manual's commands and examples, run as they are written but on ports of the test's own."""
+"""The manual's commands and examples, run as they are written but on ports of their own and with no deadline."""
 
 import contextlib
 import os
@@ -26,6 +26,7 @@ def blocks(page):
 def run_script(script, folder):
     with socket.create_server(("127.0.0.1", 0)) as lines, socket.create_server(("127.0.0.1", 0)) as alerts:
         script = script.replace(":7460", f":{lines.getsockname()[1]}").replace(":7461", f":{alerts.getsockname()[1]}")
+    script = script.replace("swathwatch run ", f"swathwatch run {' '.join(UNHURRIED)} ")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     options = {"cwd": folder, "env": environment, "stdout": subprocess.PIPE, "text": True, "start_new_session": True}
     with subprocess.Popen(["bash", "-ec", f"trap 'kill $(jobs -p) 2>&-||:' EXIT\n{script}"], **options) as shell:

@@ -9,10 +9,16 @@ import numpy as np
 import pytest
 
 from sensors.files.envi_writer import write_envi
+from sensors.navigation.settings import Camera
 from sensors.recording import Recording
 from sensors.simulator.demo_flight import demo_paths
 from sinks.folder.reader import RunFolder
+from stream.reference.raster import MapGrid
+from stream.settings import Settings
 from swathwatch.demo import judge
+from swathwatch.engines import Engines
+from swathwatch.replaying import replay
+from swathwatch.settings_file import read_settings_file
 from tests.flying import UNHURRIED, flying, json_lines, swathwatch
 from tests.results import PATIENCE_S
 
@@ -41,13 +47,13 @@ def test_a_live_run_equals_a_replay_and_every_reader_gets_the_same_alerts(pair, 
 
 def test_poses_on_the_wire_give_the_scores_of_a_replay_with_the_log(tmp_path):
     paths = demo_paths()
-    camera, log = (
-        ("--settings", paths.test.parent / "camera.toml"),
-        ("--navigation", paths.test.parent / "navigation.csv"),
-    )
-    swathwatch(
-        "replay", paths.test, "--reference", paths.reference, "--out", tmp_path / "a", *camera, *log, "--no-report"
-    )
+    settings, navigation = paths.test.parent / "camera.toml", paths.test.parent / "navigation.csv"
+    camera, log = ("--settings", settings), ("--navigation", navigation)
+    with (
+        Recording(paths.test, navigation=navigation, camera=Camera(**read_settings_file(settings)["camera"])) as flight,
+        Engines([paths.reference], Settings()) as engines,
+    ):
+        replay(flight, engines, tmp_path / "a", {})
     with flying(paths.reference, tmp_path / "b", "--once", *camera, *UNHURRIED) as live:
         swathwatch("send", paths.test, "--to", live.processor.lines, "--rate=0", "--poses", *log)
         live.hear("end")
@@ -63,6 +69,24 @@ def test_a_flight_in_two_files_replays_as_one(pair, replayed, tmp_path):
     swathwatch("replay", *parts, "--reference", pair.reference, "--out", tmp_path / "run")
     np.testing.assert_array_equal(RunFolder(tmp_path / "run").flight().scores(), replayed.flight().scores())
     assert (tmp_path / "run" / "report.html").stat().st_size
+
+
+def test_a_pass_on_its_own_map_is_laid_over_the_average_of_two_dates(pair, tmp_path):
+    def on_map(name, cube, first_row):
+        grid = MapGrid("EPSG:32616", (1.0, 0.0, 296_000.0, 0.0, -1.0, 4_888_000.0 - first_row))
+        write_envi(tmp_path / f"{name}.hdr", cube, grid=grid, no_data=0)
+        return tmp_path / f"{name}.hdr"
+
+    upper, lower = pair.reference_cube.copy(), pair.reference_cube.copy()
+    upper[130:], lower[:70] = 0, 0
+    with (
+        Recording(on_map("test", pair.test_cube[50:], 50)) as flight,
+        Engines([on_map("upper", upper, 0), on_map("lower", lower, 0)], Settings()) as engines,
+    ):
+        counts = replay(flight, engines, tmp_path / "run", {})
+    assert counts["pixels_scored"] > 0.85 * 110 * 80
+    objects = [vars(each) | {"line": each.line - 50} for each in pair.objects if each.line > 55]
+    assert judge(RunFolder(tmp_path / "run").alerts(), objects)[0] == len(objects) > 0
 
 
 def test_the_demo_finds_its_objects(tmp_path):

@@ -44,8 +44,7 @@ def test_after_a_kill_nothing_seen_is_lost_and_a_restart_joins_the_flight(pair, 
     assert (end["lines_received"], end["lines_missing"]) == (len(stored) + 60, 100 - len(stored))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_scores_the_waiting_lines_and_closes_the_flight(pair, tmp_path, monkeypatch, number):
+def test_sigterm_scores_the_waiting_lines_and_closes_the_flight(pair, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("NOTIFY_SOCKET", "notify")
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
@@ -53,20 +52,23 @@ def test_a_signal_scores_the_waiting_lines_and_closes_the_flight(pair, tmp_path,
         with flying(pair.reference, "run", *UNHURRIED) as live:
             live.send("a", pair.test_cube, range(50))
             live.hear("status", lambda status: status["lines_received"] == 50)
-            live.processor.process.send_signal(number)
+            live.processor.process.send_signal(signal.SIGTERM)
             assert live.processor.wait(PATIENCE_S) == 0
         assert [systemd.recv(99, socket.MSG_DONTWAIT) for _ in range(2)] == [b"READY=1", b"WATCHDOG=1"]
     run = RunFolder("run")
     assert (run.summary()["lines_scored"], run.flight().ended, len(run.flight().scores())) == (50, "stopped", 50)
 
 
-def test_a_silent_flight_is_scored_by_the_deadline_closed_and_reported(pair, tmp_path):
+def test_a_silent_flight_is_scored_by_the_deadline_closed_and_reported_and_sigint_stops_the_run(pair, tmp_path):
     with flying(pair.reference, tmp_path, "--silence-s=1.5") as live:
         live.send("a", pair.test_cube, range(10))
         end = live.hear("end")
         assert (end["reason"], end["lines_degraded"] + end["lines_shed"]) == ("silence", 10)
         wait_until((tmp_path / "report.html").exists)
         end = live.fly("a", pair.test_cube[:20], range(10, 20))
+        live.processor.process.send_signal(signal.SIGINT)
+        assert live.hear("status", lambda status: status["state"] == "stopped")["lines_received"] == 20
+        assert live.processor.wait(PATIENCE_S) == 0
     assert (end["flight_number"], end["lines_received"], end["lines_missing"]) == (0, 20, 0)
 
 

@@ -15,6 +15,7 @@ from sinks.folder.reader import RunFolder
 from stream.records import LOOK_AHEAD_LINES, Health
 from swathwatch.live.payload import Payload
 from swathwatch.live.processor import Processor
+from swathwatch.live.vitals import Vitals
 from tests.results import FLIGHT, live_output, scored
 
 COST_S = {2: 0.004, 1: 0.003, 0: 0.002}
@@ -152,3 +153,13 @@ def test_a_fault_in_the_engine_costs_a_few_lines_and_not_the_flight(tmp_path):
     assert (world.counts["engine_faults"], world.scored[-1][0]) == (1, 299)
     assert [(loss.cause, loss.first_line) for loss in world.losses] == [("shed", 84)]
     assert "engine" in world.problems
+
+
+def test_a_detector_that_does_not_come_back_is_reported_as_stuck(tmp_path):
+    world = World([], 1, True, ())
+    with live_output(tmp_path) as (output, _):
+        vitals = Vitals(output, world, 1000, lambda: world.now_s)
+        world.pass_time(4)
+        assert vitals.status()["problems"] == {}
+        world.pass_time(2)
+        assert list(vitals.status()["problems"]) == ["stuck"]
