@@ -3,9 +3,6 @@
 from abc import abstractmethod
 from typing import ClassVar
 
-import numpy as np
-
-from stream.arrays import Floats
 from stream.detectors.base import Context, Detector
 from stream.detectors.moments import RunningMoments
 from stream.settings import Settings
@@ -13,8 +10,6 @@ from stream.settings import Settings
 LCRA = frozenset({"lcra", "symmetric", "lcra_window", "lcra_subpixel"})
 GLRT = frozenset({"glrt", "glrt_sigma", "glrt_exact"})
 BAND_SELECTION = frozenset({"band_selection", "band_rule", "band_snr"})
-# Kernels cap a cost here, so that infinity always means that no pair of pixels was present.
-HIGHEST_COST = 1e30
 
 
 class Published(Detector):
@@ -63,8 +58,3 @@ def scene_moments(context: Context, dimensions: int, earlier_surveys: int = 0, r
         return context.new_moments(dimensions, context.pair.samples, robust)
     context.moments.append(_LaterMoments(dimensions, context.pair.samples, earlier_surveys))
     return context.moments[-1]
-
-
-def write_scores(costs: Floats, out: Floats) -> None:
-    np.copyto(out, costs)
-    out[costs == np.inf] = np.nan

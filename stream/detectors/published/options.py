@@ -99,9 +99,12 @@ def _member(name: str, settings: Settings) -> Settings:
 
 
 def _faults(member: Settings) -> Iterator[str]:
-    detector = METHODS[member.detector or ""].detector
+    method = METHODS[member.detector or ""]
+    detector = method.detector
     if detector.needs_targets and member.targets is None:
         yield "a matched filter needs the spectrum to look for: give --targets"
+    if method.defaults.get("glrt") and not member.glrt:
+        yield "--no-glrt leaves nothing of it: use --detector cc or ce"
     if bool(member.glrt) + member.lcra_fit + (member.lcra_subpixel > 1) > 1:
         yield "--glrt, --lcra-fit and --lcra-subpixel each search between pixels: choose one"
     searches = member.lcra or member.glrt or member.lcra_fit

@@ -9,8 +9,19 @@ from stream.detectors.base import Context
 from stream.detectors.moments import predictor
 from stream.detectors.published.base import scene_moments
 from stream.kernels.compiler import kernel
+from stream.kernels.lanes import LANES, load, store
 from stream.kernels.products import multiply
-from stream.rings import PairRing, Ring, row_width, zeros
+from stream.rings import MARGIN, PairRing, Ring, row_width, zeros
+
+
+@kernel
+def centre(entry: Floats, first: int, mean: Floats, out: Floats) -> None:
+    """Rows of `entry` from `first` on, less their mean and 0 where absent. The last row of `out` gets the mask."""
+    for column in range(MARGIN, out.shape[1] - MARGIN, LANES):
+        store(load(entry, len(entry) - 1, column), out, len(out) - 1, column)
+    for i in range(len(mean)):
+        for column in range(MARGIN, out.shape[1] - MARGIN, LANES):
+            store((load(entry, first + i, column) - mean[i]) * load(out, len(out) - 1, column), out, i, column)
 
 
 class Compensation:
@@ -27,16 +38,14 @@ class Compensation:
         self._moments.learn(entry)
         if self.version != self._moments.version:
             self._fit()
-        np.subtract(entry[self._pair.reference_rows], self._centre, out=self._centred[:-1])
-        self._centred[:-1] *= entry[-1]
-        self._centred[-1] = entry[-1]
+        centre(entry, 0, self._centre, self._centred)
         multiply(self._affine, self._centred, out)
 
     def _fit(self) -> None:
         pair, mean = self._pair, self._moments.mean
         self.version = self._moments.version
         self.matrix = predictor(self._moments.covariance, pair.reference_rank, self._method)[0]
-        self._centre = mean[pair.reference_rows, None].astype(np.float32)
+        self._centre = mean[pair.reference_rows].astype(np.float32)
         self._affine = np.ascontiguousarray(np.column_stack([self.matrix, mean[pair.test_rows]]), np.float32)
 
 

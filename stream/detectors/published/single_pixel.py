@@ -8,7 +8,8 @@ from stream.alerts.tail import TailShape
 from stream.arrays import Doubles, Floats
 from stream.detectors.base import Context
 from stream.detectors.moments import predictor
-from stream.detectors.published.base import HIGHEST_COST, Published, scene_moments
+from stream.detectors.published.base import Published, scene_moments
+from stream.detectors.published.search.costs import HIGHEST_COST
 from stream.errors import SwathwatchError
 from stream.kernels.products import multiply
 from stream.rings import zeros
@@ -80,7 +81,7 @@ class MatchedFilter(_Filters):
             contrast = self.contrast(target)
             known, weights = np.isfinite(contrast), np.zeros(len(contrast))
             weights[known] = np.linalg.solve(self.moments.covariance[np.ix_(known, known)], contrast[known])
-            filters.append(weights / max(weights[known] @ contrast[known], 1e-12))
+            filters.append(weights / max(float(weights[known] @ contrast[known]), 1e-12))
         return np.array(filters)
 
     def combine(self, outputs: Floats) -> Floats:

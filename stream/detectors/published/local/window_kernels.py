@@ -10,7 +10,7 @@ from stream.arrays import Array, Doubles, Floats
 from stream.detectors.published.search.trials import Rows
 from stream.kernels.cholesky import packed
 from stream.kernels.compiler import kernel
-from stream.kernels.lanes import LANES, filled, load, maximum, store
+from stream.kernels.lanes import LANES, filled, load, maximum, store, total
 from stream.rings import MARGIN
 
 
@@ -40,6 +40,16 @@ def window_means(rows: Rows, line: int, radius: int, guard: int, columns: Floats
             store(summed / maximum(load(out, size, column), 1) if i < size else summed, out, i, column)
     for column in range(out.shape[1]):
         out[size, column] = min(out[size, column], lines[line % len(lines), -1, column])
+
+
+@kernel
+def brightness(entry: Floats, first: int, size: int) -> float:
+    """A sum of squares, which one glint dominates."""
+    squares = filled(0)
+    for i in range(first, first + size):
+        for column in range(MARGIN, entry.shape[1] - MARGIN, LANES):
+            squares += load(entry, i, column) * load(entry, i, column)
+    return total(squares)
 
 
 @kernel

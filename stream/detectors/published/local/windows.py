@@ -6,10 +6,10 @@ import numpy as np
 
 from stream.arrays import Floats
 from stream.detectors.base import Context
-from stream.detectors.published.base import write_scores
 from stream.detectors.published.local.factors import factorise_tiles
-from stream.detectors.published.local.window_kernels import slide_products, window_covariances, window_means
+from stream.detectors.published.local.window_kernels import brightness, slide_products, window_covariances, window_means
 from stream.detectors.published.search.cells import try_cells
+from stream.detectors.published.search.costs import write_scores
 from stream.detectors.published.search.trials import Rows, Trials, try_points
 from stream.kernels.lanes import LANES
 from stream.rings import MARGIN, Ring, zeros
@@ -17,7 +17,7 @@ from stream.settings import Settings
 
 NO_GUARD = -1
 _REBUILD_LINES = 1024
-_REBUILD_PEAK_RATIO = 30.0
+_REBUILD_PEAK_RATIO = 100.0
 
 
 def radii_of(settings: Settings) -> tuple[int, int]:
@@ -42,7 +42,7 @@ class LocalMeans:
 class LocalCovariances:
     """A line costs the same whatever the window: one line enters the column sums and one leaves.
 
-    The sums are rebuilt now and then, and as soon as a far brighter pixel than the rest has left, so no rounding stays.
+    The sums are rebuilt now and then, and as soon as a far brighter line than the rest has left, so no rounding stays.
     """
 
     def __init__(self, source: Rows, radius: int, guard: int) -> None:
@@ -60,8 +60,7 @@ class LocalCovariances:
     def factors_at(self, line: int) -> Floats:
         """Call for every line in turn."""
         lines, first, size = self._source
-        newest = lines[(line + self._radius) % len(lines), first : first + size]
-        self._peaks.append(max(float(newest.max()), -float(newest.min())))
+        self._peaks.append(brightness(lines[(line + self._radius) % len(lines)], first, size))
         self._highest_peak = max(self._highest_peak, self._peaks[-1])
         rebuild = line % _REBUILD_LINES == 0 or self._highest_peak > _REBUILD_PEAK_RATIO * max(self._peaks)
         for sums, radius in zip(self._sums, self._radii.tolist(), strict=True):
@@ -93,6 +92,6 @@ class LeastCosts:
             try_cells(scored, compared, line, factors, trials, self._exact, self._errors, self._best[direction])
 
     def conclude(self, line: int, out: Floats) -> None:
-        costs = self._best[:, line % self._best.shape[1]]
-        write_scores(costs.max(axis=0), out)
-        costs[:] = np.inf
+        entry = line % self._best.shape[1]
+        write_scores(self._best, len(self._best), entry, out)
+        self._best[:, entry] = np.inf

@@ -9,7 +9,7 @@ from stream.arrays import Array, Doubles, Floats
 from stream.detectors.moments import RunningMoments
 from stream.detectors.published.pairwise.entries import add_own_distance, gather, interpolate
 from stream.detectors.published.pairwise.forms import Form, try_shifts
-from stream.detectors.published.preparation import Preparation
+from stream.detectors.published.preparation import Preparation, centre
 from stream.detectors.published.search.cells import try_cells
 from stream.detectors.published.search.trials import Rows, Trials
 from stream.kernels.lanes import LANES
@@ -55,7 +55,7 @@ class Comparison:
         self.moments, self._fit, self._reach = moments, fit, reach
         self._pair, self._kept = preparation.selected, preparation.kept
         width = self._pair.data.shape[-1]
-        self._centred = zeros(max(self._pair.reference_rank, self._pair.test_rank), width)
+        self._centred = zeros(max(self._pair.reference_rank, self._pair.test_rank) + 1, width)
         self._rings: list[Ring] = []
         self._version = -1
         self.best, self._probe = zeros(2, 3, width), zeros(3, width)
@@ -68,12 +68,12 @@ class Comparison:
             self._refit()
         for step in range(first, line + self._reach + 1):
             entry = self._pair[step]
-            for ring, (rows, centre, matrix) in zip(self._rings, self._maps, strict=True):
-                np.subtract(entry[rows], centre, out=(ring[step] if matrix is None else self._centred)[: len(centre)])
+            for ring, (first_row, mean, matrix) in zip(self._rings, self._maps, strict=True):
+                centre(entry, first_row, mean, ring[step] if matrix is None else self._centred)
                 if matrix is not None:
                     multiply(matrix, self._centred, ring[step])
                     add_own_distance(ring[step], self.form.size)
-                ring[step][-1] = entry[-1]
+                    ring[step][-1] = entry[-1]
 
     def use_form(self, form: Form) -> None:
         self.form, self._forms = form, (form, form.backwards())
@@ -82,11 +82,11 @@ class Comparison:
         *passes, form = self._fit(self.moments)
         self.use_form(form)
         self._maps = [
-            (rows, centre[:, None].astype(np.float32), None if matrix is None else matrix.astype(np.float32, order="C"))
-            for rows, (centre, matrix) in zip((self._pair.test_rows, self._pair.reference_rows), passes, strict=True)
+            (first_row, mean.astype(np.float32), None if matrix is None else matrix.astype(np.float32, order="C"))
+            for first_row, (mean, matrix) in zip((self._pair.reference_rank, 0), passes, strict=True)
         ]
         if not self._rings:
-            sizes = [len(centre if matrix is None else matrix) + 2 for centre, matrix in passes]
+            sizes = [len(mean if matrix is None else matrix) + 2 for mean, matrix in passes]
             self._rings = [Ring(2 * self._reach + 1, size, self.best.shape[-1]) for size in sizes]
             self._scratch = [zeros(3, size, self.best.shape[-1]) for size in sizes]
             self._errors = zeros(4 * self.form.size, LANES)
@@ -101,7 +101,7 @@ class Comparison:
             if down or across:
                 other = self._between(other, others[upper + 1], down, across, self._scratch[1 - direction][0])
             try_shifts(self._forms[direction], own, other, self._kept[self._line], line, samples, best)
-        return best[0]
+        return np.asarray(best[0])
 
     def search_cells(self, direction: int, trials: Trials, exact: bool) -> None:
         """Lower the costs that `search` left by the GLRT."""

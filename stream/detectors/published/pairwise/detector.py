@@ -8,10 +8,11 @@ import numpy as np
 from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.moments import RunningMoments
-from stream.detectors.published.base import Published, scene_moments, write_scores
+from stream.detectors.published.base import Published, scene_moments
 from stream.detectors.published.pairwise.comparison import Comparison, Model, Run, runs_of
 from stream.detectors.published.pairwise.entries import gather
 from stream.detectors.published.preparation import Preparation
+from stream.detectors.published.search.costs import write_scores
 from stream.detectors.published.search.trials import Trials, trials_of
 from stream.detectors.published.search.window import Search, Searches, reach_of
 from stream.rings import zeros
@@ -72,7 +73,7 @@ class Pairwise(Published):
                 last.search_cells(direction, layout.trials, self.settings.glrt_exact)
             if self.settings.lcra_fit:
                 last.fit_parabolas(direction)
-        write_scores(last.best[: len(layouts), 0].max(axis=0), out)
+        write_scores(last.best, len(layouts), 0, out)
         self.finish(out)
 
     def _lay_out(self, search: Search) -> _Layout:
@@ -90,4 +91,4 @@ class Pairwise(Published):
             held = pair.reference_rows if direction else pair.test_rows
             self._paired[direction][held] = pair[line][held]
             self._paired[direction][-1] = costs[-1] < np.inf
-        return np.where(costs[0] >= costs[-1], self._paired[0], self._paired[1])
+        return np.asarray(np.where(costs[0] >= costs[-1], self._paired[0], self._paired[1]))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stream.arrays import Array, Floats
-from stream.detectors.published.base import HIGHEST_COST
+from stream.detectors.published.search.costs import cost_where
 from stream.kernels.compiler import kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, sqrt, store
 from stream.rings import MARGIN
@@ -93,7 +93,7 @@ def try_shifts(form: Form, own: Floats, other: Floats, kept: Floats, line: float
                 cost = (form.nu + form.own_sizes[0] + form.own_sizes[1]) * _log_of_one_plus(cost / (form.nu - 2))
                 cost -= own_term + (form.nu + form.own_sizes[1]) * _log_of_one_plus(other_distance / (form.nu - 2))
             present = load(own, len(own) - 1, column) * load(other, len(other) - 1, column + sample)
-            cost, least = if_less(0.999, present, minimum(cost, HIGHEST_COST), np.inf), load(best, 0, column)
+            cost, least = cost_where(present, cost), load(best, 0, column)
             store(minimum(cost, least), best, 0, column)
             store(if_less(cost, least, line, load(best, 1, column)), best, 1, column)
             store(if_less(cost, least, sample, load(best, 2, column)), best, 2, column)

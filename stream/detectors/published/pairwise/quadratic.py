@@ -62,7 +62,7 @@ class PredictionError(Pairwise):
 class MisregistrationGlrt(PredictionError):
     """The least of d(y - A x(s) - b) + s' P s over shifts s, with x(s) bilinear (Vongsy 2014, section 3.1)."""
 
-    options = PredictionError.options - {"glrt", "lcra_fit", "lcra_subpixel"} | {"predictor"}
+    options = PredictionError.options - {"lcra_fit", "lcra_subpixel"} | {"predictor"}
 
 
 class ParallaxGlrt(PredictionError):

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stream.arrays import Array, Doubles, Floats
-from stream.detectors.published.base import HIGHEST_COST
+from stream.detectors.published.search.costs import cost_where
 from stream.detectors.published.search.window import QUADRANTS, Search
 from stream.kernels.cholesky import substitute
 from stream.kernels.compiler import kernel
-from stream.kernels.lanes import LANES, filled, if_less, load, minimum, store, total
+from stream.kernels.lanes import LANES, filled, load, minimum, store, total
 from stream.rings import MARGIN
 
 
@@ -53,8 +53,7 @@ def trials_of(search: Search, glrt: bool, factor_moves: bool = False) -> Trials:
 @kernel
 def lower_cost(cost: Any, present: Any, best: Floats, line: int, column: int) -> None:
     entry = line % len(best)
-    cost = if_less(0, present, minimum(cost, HIGHEST_COST), np.inf)
-    store(minimum(cost, load(best, entry, column)), best, entry, column)
+    store(minimum(cost_where(present, cost), load(best, entry, column)), best, entry, column)
 
 
 @kernel
