@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from sensors.files.envi.cube import PREPARED_VERSION, PREPARED_VERSION_KEY
 from sensors.patched_cube import PatchedCube
 from sensors.preparation.blend import Blend
 from sensors.preparation.grids import choose_grid
@@ -24,7 +25,6 @@ from stream.errors import SwathwatchError
 
 _log = logging.getLogger(__name__)
 
-VERSION_KEY, VERSION = "swathwatch reference version", 1
 MOST_PATCHES = 400
 NO_DATA = {"uint16": 65535, "int16": -32768, "float32": -9999}
 
@@ -85,7 +85,7 @@ def write_reference(
             grid=info.grid,
             no_data=NO_DATA[dtype.name],
             bad_bands=info.bad_bands,
-            extra={VERSION_KEY: str(VERSION)},
+            extra={PREPARED_VERSION_KEY: str(PREPARED_VERSION)},
         )
         try:
             covered = _write_tiles(blend, cube, dtype, progress)
