@@ -228,9 +228,9 @@ class Engine:
         self._describer.enter(line)
         if (fit := self._tail.fit) and not self._surveying:
             threshold = max(fit.score_at(self._settings.false_alarm_rate), detector.least_threshold)
-            links = detector.links(pipeline.scored_step)
-            links = scores if links is None else links[columns]
-            alerts = self._alerter.add(line.number, scores, links, threshold, fit, line.received_s, self._describer)
+            outlines = detector.outlines(pipeline.scored_step)
+            rows = (scores, scores, scores) if outlines is None else (scores, outlines[0, columns], outlines[1, columns])
+            alerts = self._alerter.add(line.number, rows, threshold, fit, line.received_s, self._describer)
         preview = self._describer.pictures.preview(pipeline.scored_step, line.number)
         lock = self._lock() if line.places is not None else "searching"
         ground = self._describer.ground(line)

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from stream.alerts.cap import AlertCap
-from stream.alerts.grouping import Blob, Grouper
+from stream.alerts.grouping import Blob, Grouper, Rows
 from stream.alerts.tail import TailFit
-from stream.arrays import Floats
 from stream.records import Alert, Flight
 from stream.settings import Settings
 
@@ -41,8 +40,7 @@ class Alerter:
     def add(
         self,
         line: int,
-        scores: Floats,
-        links: Floats,
+        rows: Rows,
         threshold: float,
         fit: TailFit,
         received_s: float,
@@ -50,9 +48,10 @@ class Alerter:
     ) -> list[Alert]:
         self._line, self._fit = line, fit
         alerts = self._report(self._grouper.close_before(line), describer, final=True) if self._grouper.open else []
-        self._grouper.add(line, scores, links, threshold, received_s)
+        self._grouper.add(line, rows, threshold, received_s)
         for blob in self._grouper.open:
-            blob.witness = blob.witness or describer.witness(blob.peak[1])
+            if blob.pixels and blob.witness is None:
+                blob.witness = describer.witness(blob.peak[1])
         alerts += self._report(self._grouper.open, describer, final=False)
         if self._offered:
             ended = [blob for blob in self._offered if blob not in self._grouper.open]
@@ -71,7 +70,7 @@ class Alerter:
         alerts = []
         for blob in sorted(blobs, key=lambda blob: -blob.score):
             last = blob.report and blob.report.alert
-            if last and (blob.pixels == last.pixels or not (final or self._is_due(blob, blob.report))):
+            if not blob.pixels or (last and (blob.pixels == last.pixels or not (final or self._is_due(blob, blob.report)))):
                 continue
             significance = self._fit.significance(blob.score) if self._fit else math.nan
             if last is None:

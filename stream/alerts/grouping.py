@@ -11,6 +11,9 @@ from stream.kernels.compiler import kernel
 # Detections this many lines or samples apart still join, so that a textured object stays whole.
 LINK = 3
 
+# A line's scores, and the two rows of `Detector.outlines`.
+Rows = tuple[Floats, Floats, Floats]
+
 
 @dataclass(eq=False)
 class Blob:
@@ -20,7 +23,7 @@ class Blob:
     last_line: int
     first_sample: int
     last_sample: int
-    received_s: float
+    received_s: float = np.inf
     pixels: int = 0
     score: float = -np.inf
     peak: tuple[int, int] = (0, 0)
@@ -40,24 +43,29 @@ class Blob:
 
 
 @kernel
-def find_runs(scores: Floats, links: Floats, threshold: float) -> list[tuple[int, int, int, int, int, int]]:
-    """Runs of samples that are above the threshold in either row, with gaps of less than LINK closed.
+def find_runs(rows: Rows, threshold: float) -> list[tuple[int, int, int, int, int, int]]:
+    """Runs of samples that are above the threshold in any row, with gaps of less than LINK closed.
 
-    Each is (start, end, first detection, last detection, detections, peak), where detections are those of `scores`.
+    Each is (start, end, first sample of the object or -1, its last, detections, the sample of the highest).
     """
+    scores, extents, links = rows
     runs = [(0, 0, 0, 0, 0, 0)][:0]
     start = end = first = last = peak = -1
     count = 0
     for sample in range(len(scores) + LINK + 1):
         if start >= 0 and sample - end > LINK:
             runs.append((start, end, first, last, count, peak))
-            start, count = -1, 0
-        if sample < len(scores) and (scores[sample] > threshold or links[sample] > threshold):
-            start, end = sample if start < 0 else start, sample
-            if scores[sample] > threshold:
-                if count == 0 or scores[sample] > scores[peak]:
-                    peak = sample
-                first, last, count = first if count else sample, sample, count + 1
+            start, first, count = -1, -1, 0
+        if sample >= len(scores):
+            continue
+        if scores[sample] > threshold:
+            peak = sample if count == 0 or scores[sample] > scores[peak] else peak
+            count += 1
+        if scores[sample] > threshold or extents[sample] > threshold:
+            first, last = sample if first < 0 else first, sample
+        elif not links[sample] > threshold:
+            continue
+        start, end = sample if start < 0 else start, sample
     return runs
 
 
@@ -73,14 +81,15 @@ class Grouper:
         self.open = [blob for blob in self.open if blob.edge]
         return closed
 
-    def add(self, line: int, scores: Floats, links: Floats, threshold: float, received_s: float) -> None:
+    def add(self, line: int, rows: Rows, threshold: float, received_s: float) -> None:
         """When blobs meet, one that has been reported lives on before one that has not, and then the oldest."""
-        for start, end, first, last, count, peak in find_runs(scores, links, threshold):
+        for start, end, first, last, count, peak in find_runs(rows, threshold):
             touched = [
                 blob for blob in self.open if any(a - LINK <= end and start <= b + LINK for _, a, b in blob.edge)
             ]
-            if count:
-                touched.append(Blob(line, line, first, last, received_s, count, float(scores[peak]), (line, peak)))
+            if first >= 0:
+                detections = (received_s, count, float(rows[0][peak]), (line, peak)) if count else ()
+                touched.append(Blob(line, line, first, last, *detections))
                 self.open.append(touched[-1])
             if touched:
                 survivor = min(touched, key=lambda blob: blob.report is None)

@@ -18,9 +18,10 @@ _MEMORY_LINES = 600
 _LONGEST_REFIT_LINES = 16
 _FIRST_LINES = 16
 _FEWEST_PIXELS = 50
-_PIXELS_ABOVE_ANCHOR = 40
+_PIXELS_ABOVE_ANCHOR = 100
 _ANCHOR_SPAN = 10.0
 _CHANGE_BELOW_ANCHOR = 50.0
+_PIXELS_OF_PRIOR = 20_000
 
 
 def _bin_edges() -> Doubles:
@@ -41,6 +42,8 @@ class TailShape:
     power_law: bool = True
     shallowest: float = 0.02
     deepest: float = 1e-3
+    usual_steepness: float | None = None
+    change_over_median: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -125,13 +128,13 @@ class Tail:
                 self._first_rows = None
 
     def _start_from(self, rows: list[Floats]) -> None:
-        """There is no limit yet to tell changes by, so find one from the body of the scores and then deepen it."""
+        """The first reading finds the limit, and the second keeps changes among these rows out."""
         self._limit = math.inf
-        for chance in (max(0.1, self._shape.shallowest), None):
+        for _ in range(2):
             self._counts[:] = 0
             for row in [*rows, *[np.full_like(self._highest, np.nan)] * 2 * _BORDER]:
                 self._count(row)
-            self._refit(chance)
+            self._refit()
 
     def _count(self, scores: Floats) -> None:
         self._steps += 1
@@ -139,16 +142,23 @@ class Tail:
         middle = (self._steps - _BORDER) % self._lines.depth
         count_background(self._lines.data, middle, self._limit, self._highest, self._counts)
 
-    def _refit(self, chance: float | None = None) -> None:
-        pixels = self._counts.sum()
+    def _refit(self) -> None:
+        pixels = float(self._counts.sum())
         if pixels < _FEWEST_PIXELS:
             # All that is seen is beyond the limit, so it is the limit that is wrong.
             self._limit = math.inf
             return
-        chance = chance or min(max(_PIXELS_ABOVE_ANCHOR / pixels, self._shape.deepest), self._shape.shallowest)
+        shape = self._shape
+        chance = min(max(_PIXELS_ABOVE_ANCHOR / pixels, shape.deepest), shape.shallowest)
         wider = min(chance * _ANCHOR_SPAN, 0.6)
-        high, low = upper_quantiles(self._counts, _EDGES, np.array([chance, wider])).tolist()
-        power_law = self._shape.power_law and low > 0
+        high, low, median = upper_quantiles(self._counts, _EDGES, np.array([chance, wider, max(wider, 0.5)])).tolist()
+        power_law = shape.power_law and low > 0
         rise = max(math.log(high / low), 0.02) if power_law else max(high - low, 0.02 * abs(high), 1e-30)
-        self.fit = TailFit(high, chance, math.log(wider / chance) / rise, power_law)
+        slope = rise / math.log(wider / chance)
+        if power_law and shape.usual_steepness:
+            slope += (1 / shape.usual_steepness - slope) * _PIXELS_OF_PRIOR / (_PIXELS_OF_PRIOR + pixels)
+        self.fit = TailFit(high, chance, 1 / slope, power_law)
         self._limit = self.fit.score_at(chance / _CHANGE_BELOW_ANCHOR)
+        if power_law and shape.change_over_median:
+            least, most = shape.change_over_median
+            self._limit = min(max(self._limit, least * median), most * median if self._first_rows is None else least * median)

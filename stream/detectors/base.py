@@ -32,10 +32,10 @@ class Context:
     effort: int = FULL_EFFORT
     moments: list[RunningMoments] = field(default_factory=list)
 
-    def new_moments(self, dimensions: int, samples: int, robust: bool = True, floor: float = 0.0) -> RunningMoments:
+    def new_moments(self, dimensions: int, samples: int, robust: bool = True, floor: float = 0.0, reference_rank: int | None = None) -> RunningMoments:
         """Moments that follow `--statistics`: the engine freezes them after a survey."""
         memory_lines = None if self.settings.statistics == "whole" else self.settings.memory_lines
-        self.moments.append(RunningMoments(dimensions, samples, memory_lines, robust, floor))
+        self.moments.append(RunningMoments(dimensions, samples, memory_lines, robust, floor, reference_rank))
         return self.moments[-1]
 
 
@@ -51,6 +51,9 @@ class Detector(ABC):
     def score(self, step: int, out: Floats) -> None:
         """The pair ring has just got `step`. Fill the padded row `out` for `step - look_ahead`, NaN where unscored."""
 
-    def links(self, step: int) -> Floats | None:
-        """A padded row for the step just scored, in units of score: pixels above the threshold here join objects."""
+    def outlines(self, step: int) -> Floats | None:
+        """Two padded rows for the step just scored, in units of score, if objects reach beyond their detections.
+
+        Pixels above the threshold in the first belong to an object; in the second they only join its parts.
+        """
         return None

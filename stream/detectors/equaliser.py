@@ -21,7 +21,7 @@ class Equaliser:
     def __init__(self, context: Context, method: Literal["cc", "ce"], floor: float, blocks: int) -> None:
         self._pair, self._method, self._blocks = context.pair, method, blocks
         self._rank = rank = context.pair.test_rank
-        self._moments = context.new_moments(2 * rank, context.pair.samples, floor=floor)
+        self._moments = context.new_moments(2 * rank, context.pair.samples, floor=floor, reference_rank=rank)
         basis = context.test_basis
         self._tilt = basis.projection * np.linspace(-1, 1, len(basis.offset)) @ basis.reconstruction
         self._version = -1

@@ -9,7 +9,9 @@ from stream.rings import MARGIN
 
 _SAMPLES_PER_LINE = 160
 _LONGEST_REFIT_LINES = 64
-_OUTLIER_DISTANCE_PER_DIMENSION = 6.0
+_STARTING_REFITS = (1, 4, 16)
+_ORDINARY_SHARE = 0.7
+_OUTLIER_DISTANCE_PER_DIMENSION = 4.0
 _OUTLIER_OVER_MEDIAN = 4.0
 
 
@@ -18,17 +20,21 @@ class RunningMoments:
 
     With `memory_lines`, old lines fade and a wide swath gives only every few lines. With `robust`, a pixel far outside
     the present fit counts for next to nothing, unless much of its line is as far: a changed object stays out, and new
-    light or new ground comes in. `floor` is a variance added to every dimension.
+    light comes in. If the first `reference_rank` dimensions are the reference and the rest the test, a pixel that is odd
+    in both is new ground and comes in too. `floor` is a variance added to every dimension.
     """
 
-    def __init__(self, dimensions: int, samples: int, memory_lines: int | None, robust: bool, floor: float) -> None:
+    def __init__(
+        self, dimensions: int, samples: int, memory_lines: int | None, robust: bool, floor: float, reference_rank: int | None = None
+    ) -> None:
         self._columns = slice(MARGIN, MARGIN + samples)
         self._interval = max(samples // _SAMPLES_PER_LINE, 1) if memory_lines else 1
         self._fading = 1 - min(self._interval / memory_lines, 0.5) if memory_lines else 1.0
-        self._robust, self._floor = robust, floor
+        self._robust, self._floor, self._reference_rank = robust, floor, reference_rank
         self._origin = np.zeros(dimensions)
         self._weight, self._sum, self._products = 0.0, np.zeros(dimensions), np.zeros((dimensions, dimensions))
         self._lines = self._fitted_lines = 0
+        self._first_pixels: list[Doubles] = []
         self._frozen = False
         self.version = 0
         self.mean, self.covariance, self.whitener = np.zeros(dimensions), np.eye(dimensions), np.eye(dimensions)
@@ -39,20 +45,22 @@ class RunningMoments:
         if self._frozen or not present.any():
             return
         self._lines += 1
-        if self._lines % self._interval and self._lines > 2:
+        starting = self._robust and self._lines <= _STARTING_REFITS[-1]
+        if self._lines % self._interval and self._lines > 1 and not starting:
             return
         values = rows[:-1, self._columns]
         values = (values if present.all() else values[:, present > 0]).astype(np.float64)
-        if self._weight == 0:
+        if self._lines == 1:
             self._origin = values.mean(axis=1)
         values -= self._origin[:, None]
-        weighted, weight = values, float(values.shape[1])
-        if self._robust and self._weight > 3 * len(values):
-            weights = self._weights(values)
-            weighted, weight = values * weights, float(weights.sum())
-        self._weight = self._fading * self._weight + weight
-        self._sum = self._fading * self._sum + weighted.sum(axis=1)
-        self._products = self._fading * self._products + weighted @ values.T
+        if starting:
+            self._first_pixels.append(values[:, self._lines % self._interval :: self._interval] if self._lines > 1 else values)
+            if self._lines in _STARTING_REFITS:
+                self._start_from(np.concatenate(self._first_pixels, axis=1))
+            return
+        self._first_pixels = []
+        self.discount(self._fading)
+        self._add(values, self._weights(values) if self._robust and self.version else None)
         if self._lines - self._fitted_lines >= min(self._fitted_lines // 4, _LONGEST_REFIT_LINES):
             self._refit()
 
@@ -65,12 +73,39 @@ class RunningMoments:
             self._refit()
         self._frozen = True
 
+    def _add(self, values: Doubles, weights: Doubles | None) -> None:
+        weighted = values if weights is None else values * weights
+        self._weight += values.shape[1] if weights is None else float(weights.sum())
+        self._sum += weighted.sum(axis=1)
+        self._products += weighted @ values.T
+
+    def _start_from(self, values: Doubles) -> None:
+        """With no fit yet to judge pixels by, begin from the most ordinary, lest a large change hide inside the fit."""
+        dimensions, count = values.shape
+        weights = None
+        for turn in range(3 if count > 8 * dimensions else 1):
+            if turn:
+                weights = self._weights(values)
+            elif count > 8 * dimensions:
+                paired = 2 * (self._reference_rank or 0) == dimensions
+                signs = np.concatenate([values, values[dimensions // 2 :] - values[: dimensions // 2]]) if paired else values
+                offsets = np.abs(signs - np.median(signs, axis=1, keepdims=True))
+                oddness = np.max(offsets / (np.median(offsets, axis=1, keepdims=True) + 1e-30), axis=0)
+                weights = (oddness <= np.quantile(oddness, _ORDINARY_SHARE)).astype(np.float64)
+            self.discount(0)
+            self._add(values, weights)
+            self._refit()
+
     def _weights(self, values: Doubles) -> Doubles:
-        white = self.whitener @ (values - (self.mean - self._origin)[:, None])
-        distances = np.einsum("ij,ij->j", white, white)
+        centred = values - (self.mean - self._origin)[:, None]
+        squares = np.square(self.whitener @ centred)
+        distances = squares.sum(axis=0)
+        if rank := self._reference_rank:
+            in_test = np.square(self._test_whitener @ centred[rank:]).sum(axis=0)
+            distances /= np.maximum(np.minimum(squares[:rank].sum(axis=0), in_test) / (2 * rank), 1)
         median = np.partition(distances, len(distances) // 2)[len(distances) // 2]
         limit = max(_OUTLIER_DISTANCE_PER_DIMENSION * len(values), _OUTLIER_OVER_MEDIAN * median)
-        return np.asarray((limit / np.maximum(distances, limit)) ** 2)
+        return np.asarray((limit / np.maximum(distances, limit)) ** 3)
 
     def _refit(self) -> None:
         self._fitted_lines = self._lines
@@ -86,6 +121,8 @@ class RunningMoments:
             self.covariance = covariance + np.diag(ridge * variances + self._floor)
             try:
                 self.whitener = whitener_of(self.covariance)
+                if rank := self._reference_rank:
+                    self._test_whitener = whitener_of(self.covariance[rank:, rank:])
             except np.linalg.LinAlgError:
                 ridge *= 100
             else:

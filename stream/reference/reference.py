@@ -10,7 +10,7 @@ from stream.settings import Settings
 from stream.spectra.bands import usable_bands
 from stream.spectra.noise import RUN_LENGTH
 
-_SAMPLE_PIXELS = 8192
+_SAMPLE_PIXELS = 4096
 _PIECE_COLUMNS = 64
 _MOST_PIECES = 4096
 # The fractional parts of the multiples of these cover a rectangle evenly, however few are taken.

@@ -1,18 +1,17 @@
 """Per-pixel noise-adaptive band selection (after Resta 2012, section 4.2), for lines in a reduced basis."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from stream.arrays import Floats
 from stream.background import Background
 from stream.kernels.compiler import kernel
-from stream.kernels.lanes import LANES, filled, if_less, load, store, total
+from stream.kernels.lanes import LANES, filled, if_less, load, maximum, store, total
 from stream.rings import MARGIN, zeros
 from stream.spectra.basis import Basis
-from stream.spectra.noise import RUN_LENGTH, NoiseModel, estimate_noise, whole_runs
+from stream.spectra.noise import MOST_RUNS, RUN_LENGTH, NoiseModel, estimate_noise, whole_runs
 
-_KEPT_RUNS = 256
 _RUNS_PER_LINE = 2
 _REFIT_LINES = 512
 _REFIT_DELAY_LINES = 64
@@ -22,9 +21,8 @@ class RunningNoise:
     """The test pass's noise model, refitted off the path of a line from a rolling sample of its pixels."""
 
     def __init__(self, first_runs: np.ndarray, background: Background) -> None:
-        chosen = np.linspace(0, len(first_runs) - 1, min(len(first_runs), _KEPT_RUNS)).astype(int)
-        self.model = estimate_noise(first_runs[chosen])
-        self._runs = np.full((_KEPT_RUNS, *first_runs.shape[1:]), np.nan)
+        self.model = estimate_noise(first_runs)
+        self._runs = np.full((MOST_RUNS, *first_runs.shape[1:]), np.nan)
         self._refit = background.slot(estimate_noise, _REFIT_DELAY_LINES)
         self._lines = 0
 
@@ -35,80 +33,67 @@ class RunningNoise:
             turn = self._lines // _RUNS_PER_LINE
             start = MARGIN + turn * 97 % (samples - RUN_LENGTH + 1)
             run = channels[:, start : start + RUN_LENGTH]
-            self._runs[turn % _KEPT_RUNS] = run[:-2].T if run[-1].all() else np.nan
+            self._runs[turn % MOST_RUNS] = run[:-2].T if run[-1].all() else np.nan
         if self._lines % _REFIT_LINES == 0:
             runs = whole_runs(self._runs.reshape(-1, self._runs.shape[-1]))
-            if len(runs) > _KEPT_RUNS // 2:
+            if len(runs) > MOST_RUNS // 2:
                 self._refit.start(runs)
         self.model = self._refit.tick() or self.model
 
 
-@dataclass
 class BandSelection:
-    """Takes out of a line's change whatever lies in channels where both passes are below the noise.
+    """Takes out of both passes' contrast whatever lies in channels where both are below the noise.
 
     The number of components stays the same, so scores over different sets of bands remain comparable.
     """
 
-    basis: Basis
-    noise: RunningNoise
-    snr_db: float
-
-    def __post_init__(self) -> None:
-        self._reconstruction = np.ascontiguousarray(self.basis.reconstruction, np.float32)
-        self._projection = np.ascontiguousarray(self.basis.projection.T, np.float32)
-        self._change = zeros(self.basis.rank, LANES)
+    def __init__(self, basis: Basis, noise: RunningNoise, snr_db: float) -> None:
+        self._offset, self._noise, self._snr_db = basis.offset, noise, snr_db
+        self._reconstruction = np.ascontiguousarray(basis.reconstruction, np.float32)
+        self._projection = np.ascontiguousarray(basis.projection.T, np.float32)
+        self._dropped = zeros(2 * basis.rank, LANES)
         self._model: NoiseModel | None = None
 
-    def apply(self, pair: Floats, predictor: Floats, contrast: Floats, averaged_pixels: int = 1) -> None:
-        """Edit the test's rows of `contrast`, judging brightness by `pair`. Both are laid out as in a `PairRing`."""
-        if self._model is not self.noise.model:
-            self._model = self.noise.model
-            self._levels: dict[int, Floats] = {}
-        if averaged_pixels not in self._levels:
-            level = self.noise.model.signal_at(self.snr_db - 10 * np.log10(averaged_pixels))
-            self._levels[averaged_pixels] = (level - self.basis.offset).astype(np.float32)
-        levels = self._levels[averaged_pixels]
-        drop_dark_channels(pair, levels, self._reconstruction, self._projection, predictor, self._change, contrast)
+    def apply(self, pair: Floats, contrast: Floats) -> None:
+        """Edit `contrast`, judging brightness by `pair`. Both are laid out as an entry of a `PairRing`."""
+        if self._model is not self._noise.model:
+            self._model = self._noise.model
+            level = self._model.signal_at(self._snr_db)
+            self._levels = np.array([level - self._offset, level], np.float32)
+        drop_dark_channels(pair, self._levels, self._reconstruction, self._projection, self._dropped, contrast)
+
+
+@kernel
+def _channel(reconstruction: Floats, channel: int, rows: Floats, first_row: int, column: int) -> Any:
+    value = filled(0)
+    for i in range(reconstruction.shape[1]):
+        value += reconstruction[channel, i] * load(rows, first_row + i, column)
+    return value
 
 
 @kernel
 def drop_dark_channels(
-    pair: Floats,
-    levels: Floats,
-    reconstruction: Floats,
-    projection: Floats,
-    predictor: Floats,
-    change: Floats,
-    contrast: Floats,
+    pair: Floats, levels: Floats, reconstruction: Floats, projection: Floats, dropped: Floats, contrast: Floats
 ) -> None:
-    """y -= sum over dark channels c of projection[c] * (reconstruction[c] . (y - predictor @ x)).
+    """In each pass, contrast -= sum over dark channels c of projection[c] * (reconstruction[c] . contrast).
 
-    x and y are the reference's and the test's rows of `contrast`. Channel c is dark at a pixel if reconstruction[c]
-    gives less than levels[c] for both passes in `pair`. `change` is scratch.
+    Channel c is dark at a pixel if, in both passes, reconstruction[c] . pair is under levels[0, c], and
+    reconstruction[c] . contrast is within levels[1, c], which keeps the dark side of a bright edge. `dropped` is scratch.
     """
     channels, rank = reconstruction.shape
     for column in range(MARGIN, pair.shape[1] - MARGIN, LANES):
-        present = load(pair, 2 * rank, column)
-        have_change = False
+        present, found = load(pair, 2 * rank, column), False
         for c in range(channels):
-            level = filled(0)
-            for i in range(rank):
-                level += reconstruction[c, i] * load(pair, rank + i, column)
-            dark = if_less(level, levels[c], present, 0)
+            dark = if_less(_channel(reconstruction, c, pair, rank, column), levels[0, c], present, 0)
             if total(dark) == 0:
                 continue
-            if not have_change:
-                have_change = True
-                for i in range(rank):
-                    value = load(contrast, rank + i, column)
-                    for j in range(rank):
-                        value -= predictor[i, j] * load(contrast, j, column)
-                    store(value, change, i, 0)
-            level, dropped = filled(0), filled(0)
+            dark = if_less(_channel(reconstruction, c, pair, 0, column), levels[0, c], dark, 0)
+            x, y = _channel(reconstruction, c, contrast, 0, column), _channel(reconstruction, c, contrast, rank, column)
+            dark = if_less(maximum(x * x, y * y), levels[1, c] ** 2, dark, 0)
+            x, y = x * dark, y * dark
             for i in range(rank):
-                level += reconstruction[c, i] * load(pair, i, column)
-                dropped += reconstruction[c, i] * load(change, i, 0)
-            dropped *= if_less(level, levels[c], dark, 0)
-            for i in range(rank):
-                store(load(contrast, rank + i, column) - projection[c, i] * dropped, contrast, rank + i, column)
+                store(projection[c, i] * x + (load(dropped, i, 0) if found else filled(0)), dropped, i, 0)
+                store(projection[c, i] * y + (load(dropped, rank + i, 0) if found else filled(0)), dropped, rank + i, 0)
+            found = True
+        for row in range(2 * rank if found else 0):
+            store(load(contrast, row, column) - load(dropped, row, 0), contrast, row, column)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream.arrays import Doubles
+from stream.kernels.compiler import kernel
 
 RUN_LENGTH = 8
 _FEWEST_CHANNELS_FOR_REGRESSION = 20
-_MEDIAN_OF_CHI_SQUARED = 0.455
+MOST_RUNS = 256
 _OUTLIER_VARIANCES = 12.0
-_ITERATIONS = 4
+_ITERATIONS = 5
 
 
 @dataclass(frozen=True)
@@ -40,18 +41,19 @@ def estimate_noise(runs: Doubles) -> NoiseModel:
     What the other channels cannot predict is noise only if they are many. With few, neighbouring samples help, and
     only the smoother half of the runs is used.
     """
+    runs = runs[:: max(-(-len(runs) // MOST_RUNS), 1)]
     count, _, channels = runs.shape
     if count == 0:
         return NoiseModel(np.zeros(channels), np.zeros(channels))
     if channels >= _FEWEST_CHANNELS_FOR_REGRESSION and count * RUN_LENGTH > 2 * channels:
         pixels = runs.reshape(-1, channels)
         residual = _unpredicted(pixels)
-        return _fit(pixels - residual, residual**2)
+        return _fit(pixels - residual, residual)
     bends = np.diff(runs, n=2, axis=1) / np.sqrt(6)
     roughness = (bends**2 / (np.mean(bends**2, axis=(0, 1)) + 1e-30)).sum(axis=(1, 2))
     smooth = roughness <= np.median(roughness)
     residual = _unpredicted(bends[smooth].reshape(-1, channels))
-    return _fit(np.repeat(runs[smooth].mean(axis=1), RUN_LENGTH - 2, axis=0), residual**2)
+    return _fit(np.repeat(runs[smooth].mean(axis=1), RUN_LENGTH - 2, axis=0), residual)
 
 
 def _unpredicted(pixels: Doubles) -> Doubles:
@@ -66,20 +68,38 @@ def _unpredicted(pixels: Doubles) -> Doubles:
     return np.asarray(scaled @ (precision * (spread / np.diag(precision))) * np.sqrt(count / (count - channels)))
 
 
-def _fit(signal: Doubles, squares: Doubles) -> NoiseModel:
+def _fit(signal: Doubles, residual: Doubles) -> NoiseModel:
+    return NoiseModel(*fit_variances(np.ascontiguousarray(signal), np.ascontiguousarray(residual)))
+
+
+@kernel
+def fit_variances(signal: Doubles, residual: Doubles) -> tuple[Doubles, Doubles]:
     """Maximum likelihood by reweighted least squares, with outliers clipped and both terms kept positive."""
-    signal = np.maximum(signal, 0)
-    typical = np.maximum(np.median(squares, axis=0) / _MEDIAN_OF_CHI_SQUARED, 0.01 * squares.mean(axis=0)) + 1e-30
-    squares = squares / typical
-    photon, floor = np.zeros_like(typical), np.ones_like(typical)
+    count, channels = signal.shape
+    photon, floor, sums = np.zeros(channels), np.zeros(channels), np.zeros((5, channels))
+    for pixel in range(count):
+        for c in range(channels):
+            floor[c] += abs(residual[pixel, c]) / count
+    least = np.empty(channels)
+    for c in range(channels):
+        floor[c] = np.pi / 2 * floor[c] ** 2
+        least[c] = 1e-4 * floor[c] + 1e-60
     for _ in range(_ITERATIONS):
-        variance = photon * signal + floor + 1e-3
-        weights = variance**-2.0
-        weights /= weights.sum(axis=0)
-        clipped = np.minimum(squares, _OUTLIER_VARIANCES * variance)
-        mean_signal, mean_square = (weights * signal).sum(axis=0), (weights * clipped).sum(axis=0)
-        offsets = signal - mean_signal
-        slope = (weights * offsets * clipped).sum(axis=0) / ((weights * offsets**2).sum(axis=0) + 1e-30)
-        photon = np.clip(slope, 0, 0.99 * mean_square / (mean_signal + 1e-30))
-        floor = mean_square - photon * mean_signal
-    return NoiseModel(photon * typical, floor * typical)
+        sums[:] = 0
+        for pixel in range(count):
+            for c in range(channels):
+                level = max(signal[pixel, c], 0)
+                variance = photon[c] * level + floor[c] + least[c]
+                weight, square = (least[c] / variance) ** 2, min(residual[pixel, c] ** 2, _OUTLIER_VARIANCES * variance)
+                sums[0, c] += weight
+                sums[1, c] += weight * level
+                sums[2, c] += weight * level * level
+                sums[3, c] += weight * square
+                sums[4, c] += weight * square * level
+        for c in range(channels):
+            level, square = sums[1, c] / sums[0, c], sums[3, c] / sums[0, c]
+            spread = sums[2, c] / sums[0, c] - level * level
+            slope = (sums[4, c] / sums[0, c] - level * square) / (spread + 1e-9 * level * level + 1e-60)
+            photon[c] = min(max(slope, 0), 0.99 * square / (level + 1e-30))
+            floor[c] = square - photon[c] * level
+    return photon, floor

@@ -8,7 +8,7 @@ from stream.detectors.base import Context
 from stream.detectors.default.local_scale import NOISE_FLOOR
 from stream.detectors.equaliser import Equaliser
 from stream.kernels.compiler import kernel
-from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, store
+from stream.kernels.lanes import LANES, filled, if_less, load, minimum, store
 from stream.rings import MARGIN, Ring, row_width
 
 # Further than the largest object and its blur.
@@ -16,6 +16,7 @@ REACH = 18
 _BRIGHTNESS_SIGMA = 0.5
 _COLOUR_SIGMA = 0.2
 _HEAVY_TAIL = 10.0
+_TAIL = TailShape(usual_steepness=4.0, change_over_median=(6, 60))
 
 
 @kernel
@@ -53,36 +54,32 @@ def score_broadly(blocks: Floats, mask: Floats, errors: Floats, step: int, out: 
 
 
 @kernel
-def extreme_of_square(ring: Floats, step: int, greatest: bool, out: Floats) -> None:
-    """The least or the greatest of the 3 x 3 around each pixel of `step`."""
+def erode(ring: Floats, step: int, out: Floats) -> None:
+    """The least of the 3 x 3 around each pixel of `step`, or NaN where that is 0."""
     for column in range(MARGIN, len(out) - MARGIN, LANES):
         best = load(ring, step % len(ring), column)
         for line in range(step - 1, step + 2):
             for offset in range(-1, 2):
-                value = load(ring, line % len(ring), column + offset)
-                best = maximum(value, best) if greatest else minimum(value, best)
-        store(best, out, column)
+                best = minimum(load(ring, line % len(ring), column + offset), best)
+        store(if_less(0, best, best, np.nan), out, column)
 
 
 class BroadScale:
-    """Scores of a step are in `scores` two steps later. An opening keeps only what fills 3 x 3 pixels."""
+    """Scores of a step are in `scores` one step later. An erosion keeps only what fills 3 x 3 pixels."""
 
     def __init__(self, context: Context) -> None:
         self._pair = context.pair
         self._equaliser = Equaliser(context, context.settings.predictor or "cc", NOISE_FLOOR, blocks=5)
         width = row_width(context.pair.samples)
         self._errors = Ring(REACH + 1, context.pair.test_rank, width)
-        self._raw, self._eroded, self.scores = Ring(3, width), Ring(3, width), Ring(16, width)
-        self.tail = Tail(context.pair.samples, TailShape())
+        self._raw, self.scores = Ring(3, width), Ring(16, width)
+        self.tail = Tail(context.pair.samples, _TAIL)
 
     def advance(self, step: int) -> None:
         score_broadly(self._equaliser.apply(step), self._pair[step][-1], self._errors.data, step, self._raw[step])
-        extreme_of_square(self._raw.data, step - 1, False, self._eroded[step - 1])
-        scores = self.scores[step - 2]
-        extreme_of_square(self._eroded.data, step - 2, True, scores)
-        scores[scores == 0] = np.nan
-        self.tail.learn(scores)
+        erode(self._raw.data, step - 1, self.scores[step - 1])
+        self.tail.learn(self.scores[step - 1])
 
     def skip(self, step: int) -> None:
-        self._errors[step][:] = self._raw[step][:] = self._eroded[step - 1][:] = 0
-        self.scores[step - 2][:] = np.nan
+        self._errors[step][:] = self._raw[step][:] = 0
+        self.scores[step - 1][:] = np.nan

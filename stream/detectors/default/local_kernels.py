@@ -32,6 +32,8 @@ from stream.kernels.lanes import (
 from stream.rings import MARGIN
 
 SURROUND = 2
+# Beside a bright edge on calm water, a covariance spans more than float32 can factorise without this.
+RELATIVE_LOADING = 1e-3
 _FEWEST_IN_SURROUND = 1.5
 _FEWEST_IN_WINDOW = 3.5
 # Added to the quieter pass's distance: the degrees of freedom of the heavy-tailed model that the ratio tests.
@@ -45,7 +47,7 @@ def take_contrast(pair: Floats, step: int, out: Floats) -> None:
     top, above, middle = (step - 2) % depth, (step - 1) % depth, step % depth
     below, bottom = (step + 1) % depth, (step + 2) % depth
     for column in range(MARGIN, pair.shape[2] - MARGIN, LANES):
-        share = present = filled(0)
+        count = present = filled(0)
         for row in range(mask, -1, -1):
             ring = filled(0)
             for offset in range(-SURROUND, SURROUND + 1):
@@ -54,10 +56,10 @@ def take_contrast(pair: Floats, step: int, out: Floats) -> None:
                 ring += load(pair, line, row, column - SURROUND) + load(pair, line, row, column + SURROUND)
             if row == mask:
                 present = if_less(_FEWEST_IN_SURROUND, ring, load(pair, middle, mask, column), 0)
-                share = 1 / maximum(ring, 1)
+                count = ring
                 store(present, out, mask, column)
             else:
-                store(present * (load(pair, middle, row, column) - share * ring), out, row, column)
+                store(present * (count * load(pair, middle, row, column) - ring) * (1 / (8 * SURROUND)), out, row, column)
 
 
 @kernel
@@ -168,6 +170,9 @@ def score_cells(
         share = 1 / maximum(count, 1)
         for entry in range(last):
             store(share * load(factor, entry, 0), factor, entry, 0)
+        for i in range(3 * rank):
+            entry = packed(i + 1) - 1 if i < 2 * rank else packed(2 * rank) + packed(i + 1 - 2 * rank) - 1
+            store((1 + RELATIVE_LOADING) * load(factor, entry, 0), factor, entry, 0)
         factorise(factor, 0, 2 * rank, loading * whole_window * share)
         factorise(factor, packed(2 * rank), rank, loading * whole_window * share)
         spare = (1 - 2 * rank * share) / (1 - 2 * rank / whole_window)

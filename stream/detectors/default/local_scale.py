@@ -8,7 +8,7 @@ from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.default import local_kernels as kernels
 from stream.detectors.default.shift_search import make_scratch, plan_search, search_line
-from stream.detectors.moments import predictor, whitener_of
+from stream.detectors.moments import whitener_of
 from stream.kernels.lanes import LANES
 from stream.rings import MARGIN, PairRing, Ring, row_width, zeros
 from stream.spectra.band_selection import BandSelection
@@ -17,6 +17,7 @@ from stream.spectra.band_selection import BandSelection
 _LOADING = 0.003
 NOISE_FLOOR = 0.01
 _SEARCHED_SHARE = 0.02
+LOCAL_TAIL = TailShape(usual_steepness=4.0, change_over_median=(7, 14))
 
 
 class LocalScale:
@@ -39,7 +40,7 @@ class LocalScale:
         width = row_width(pair.samples)
         cells = (width - 2 * MARGIN) // 2
         entries = rank * (2 * rank + 1) + rank * (rank + 1) // 2 + 1
-        self._moments = context.new_moments(2 * rank, pair.samples, floor=NOISE_FLOOR)
+        self._moments = context.new_moments(2 * rank, pair.samples, floor=NOISE_FLOOR, reference_rank=rank)
         self._contrast = Ring(2 * (before + after + 3) + 4, 2 * rank + 1, width)
         self._features = Ring(2 * after + 4, 2, 3 * rank + 1, cells + 2 * MARGIN)
         patch_width = cells + 2 * MARGIN
@@ -53,7 +54,7 @@ class LocalScale:
         self._searches = context.settings.lcra != 0 or context.settings.glrt is not False
         self.scores = Ring(16, width)
         self.scores.data[:] = np.nan
-        self.tail = Tail(pair.samples, TailShape())
+        self.tail = Tail(pair.samples, LOCAL_TAIL)
 
     def advance(self, step: int, thorough: bool) -> None:
         line = step - kernels.SURROUND
@@ -63,7 +64,7 @@ class LocalScale:
         if self._version != self._moments.version:
             self._adopt_moments(line)
         if self._selection and thorough:
-            self._selection.apply(self._pair[line], self._predictor, contrast, self._pixel_size**2)
+            self._selection.apply(self._pair[line], contrast)
         self._add_features(line)
         if line % 2 == 0:
             self._score_cells(line // 2 - 1 - self._reach[1], thorough)
@@ -79,7 +80,6 @@ class LocalScale:
         self._whitener = np.zeros((3 * rank, 2 * rank), np.float32)
         self._whitener[: 2 * rank] = self._moments.whitener
         self._whitener[2 * rank :, rank:] = whitener_of(covariance[rank:, rank:])
-        self._predictor = np.ascontiguousarray(predictor(covariance, rank, "cc")[0], np.float32)
         for earlier in range((line - 2 * self._patches.depth) | 1, line):
             self._add_features(earlier)
 
