@@ -63,12 +63,12 @@ class Engine:
         self._running: Pipeline | None = None
         self._tail: Tail | None = None
         self._surveying = False
-        self._needs_survey = settings.statistics == "whole"
+        self._surveys_left = self._plan.surveys if settings.statistics == "whole" else 0
         self._locks_lost = 0
 
     def push(self, line: ScanLine) -> list[ScoredLine]:
         """Numbers must rise. A number that is skipped is a missing line, and gets no result."""
-        if self._needs_survey:
+        if self._surveys_left and not self._surveying:
             raise SwathwatchError("--statistics whole needs a first pass over a recording, so it cannot run live")
         self._stopwatch.start()
         previous = self._intake.last_number
@@ -99,8 +99,8 @@ class Engine:
         return results
 
     def survey(self, lines: Iterable[ScanLine]) -> None:
-        """The first pass of `--statistics whole`. The same lines are then pushed to be scored."""
-        self._surveying, self._needs_survey = True, False
+        """One of the plan's first passes for `--statistics whole`. The same lines are then pushed to be scored."""
+        self._surveying, self._surveys_left = True, max(self._surveys_left - 1, 0)
         for line in lines:
             self.push(line)
         self._drain()
@@ -229,7 +229,9 @@ class Engine:
         if (fit := self._tail.fit) and not self._surveying:
             threshold = max(fit.score_at(self._settings.false_alarm_rate), detector.least_threshold)
             outlines = detector.outlines(pipeline.scored_step)
-            rows = (scores, scores, scores) if outlines is None else (scores, outlines[0, columns], outlines[1, columns])
+            rows = (
+                (scores, scores, scores) if outlines is None else (scores, outlines[0, columns], outlines[1, columns])
+            )
             alerts = self._alerter.add(line.number, rows, threshold, fit, line.received_s, self._describer)
         preview = self._describer.pictures.preview(pipeline.scored_step, line.number)
         lock = self._lock() if line.places is not None else "searching"

@@ -53,7 +53,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Place:
-    """Where an alert is on the reference's map, after alignment."""
+    """Where an object's centre is on the reference's map, after alignment."""
 
     lon: float
     lat: float
@@ -84,7 +84,7 @@ class Alert:
     `line` and `sample` are the peak; the first and last lines and samples bound the object, inclusively.
     `significance` is -log10 of the chance that an unchanged pixel scores as high. `time_ns` is that of the peak's
     line, and `received_s` that of the line with the object's first pixel. `reference_row` and `reference_column`
-    place the peak in the reference raster.
+    place the object's centre in the reference raster.
     """
 
     id: int

@@ -70,7 +70,9 @@ class Alerter:
         alerts = []
         for blob in sorted(blobs, key=lambda blob: -blob.score):
             last = blob.report and blob.report.alert
-            if not blob.pixels or (last and (blob.pixels == last.pixels or not (final or self._is_due(blob, blob.report)))):
+            if not blob.pixels or (
+                last and (blob.pixels == last.pixels or not (final or self._is_due(blob, blob.report)))
+            ):
                 continue
             significance = self._fit.significance(blob.score) if self._fit else math.nan
             if last is None:

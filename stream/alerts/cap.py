@@ -8,9 +8,9 @@ _WINDOW_S = 3.0
 class AlertCap:
     """An alert cannot wait to see whether stronger ones follow, so it is ranked against the last few seconds' instead.
 
-    It passes if it would have been among their strongest, and if the last second has room. Room is kept for strong ones:
-    while the cap bites, the weaker an alert's rank, the emptier the last second must be. Time is the flight's own, so
-    replays agree.
+    It passes if it would have been among their strongest, and if the last second has room. Room is kept for the
+    strong: while the cap bites, the weaker an alert's rank, the emptier the last second must be. Time is the
+    flight's own, so replays agree.
     """
 
     def __init__(self, per_second: float) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stream.arrays import Floats
+from stream.arrays import Doubles, Floats
 from stream.kernels.compiler import kernel
 
 # Detections this many lines or samples apart still join, so that a textured object stays whole.
@@ -27,9 +27,15 @@ class Blob:
     pixels: int = 0
     score: float = -np.inf
     peak: tuple[int, int] = (0, 0)
+    moments: Doubles = field(default_factory=lambda: np.zeros(3))
     edge: list[tuple[int, int, int]] = field(default_factory=list)
     witness: Any = None
     report: Any = None
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        """The (line, sample) amid the detections, of which the stronger count for more."""
+        return float(self.moments[1] / self.moments[0]), float(self.moments[2] / self.moments[0])
 
     def absorb(self, other: "Blob") -> None:
         if other.score > self.score:
@@ -39,28 +45,31 @@ class Blob:
         self.last_sample = max(self.last_sample, other.last_sample)
         self.received_s = min(self.received_s, other.received_s)
         self.pixels += other.pixels
+        self.moments += other.moments
         self.edge += other.edge
 
 
 @kernel
-def find_runs(rows: Rows, threshold: float) -> list[tuple[int, int, int, int, int, int]]:
+def find_runs(rows: Rows, threshold: float) -> list[tuple[int, int, int, int, int, int, float, float]]:
     """Runs of samples that are above the threshold in any row, with gaps of less than LINK closed.
 
-    Each is (start, end, first sample of the object or -1, its last, detections, the sample of the highest).
+    Each is (start, end, first sample of the object or -1, its last, detections, the sample of the highest, their
+    weight, and the sum of weight times sample).
     """
     scores, extents, links = rows
-    runs = [(0, 0, 0, 0, 0, 0)][:0]
+    runs = [(0, 0, 0, 0, 0, 0, 0.0, 0.0)][:0]
     start = end = first = last = peak = -1
-    count = 0
+    count, weight, weighted_sample = 0, 0.0, 0.0
     for sample in range(len(scores) + LINK + 1):
         if start >= 0 and sample - end > LINK:
-            runs.append((start, end, first, last, count, peak))
-            start, first, count = -1, -1, 0
+            runs.append((start, end, first, last, count, peak, weight, weighted_sample))
+            start, first, count, weight, weighted_sample = -1, -1, 0, 0.0, 0.0
         if sample >= len(scores):
             continue
         if scores[sample] > threshold:
             peak = sample if count == 0 or scores[sample] > scores[peak] else peak
-            count += 1
+            excess = np.log1p((scores[sample] - threshold) / (abs(threshold) + 1e-30)) + 1e-30
+            count, weight, weighted_sample = count + 1, weight + excess, weighted_sample + excess * sample
         if scores[sample] > threshold or extents[sample] > threshold:
             first, last = sample if first < 0 else first, sample
         elif not links[sample] > threshold:
@@ -83,13 +92,14 @@ class Grouper:
 
     def add(self, line: int, rows: Rows, threshold: float, received_s: float) -> None:
         """When blobs meet, one that has been reported lives on before one that has not, and then the oldest."""
-        for start, end, first, last, count, peak in find_runs(rows, threshold):
+        for start, end, first, last, count, peak, weight, weighted_sample in find_runs(rows, threshold):
             touched = [
                 blob for blob in self.open if any(a - LINK <= end and start <= b + LINK for _, a, b in blob.edge)
             ]
             if first >= 0:
                 detections = (received_s, count, float(rows[0][peak]), (line, peak)) if count else ()
                 touched.append(Blob(line, line, first, last, *detections))
+                touched[-1].moments += (weight, weight * line, weighted_sample)
                 self.open.append(touched[-1])
             if touched:
                 survivor = min(touched, key=lambda blob: blob.report is None)

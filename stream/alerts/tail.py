@@ -161,4 +161,6 @@ class Tail:
         self._limit = self.fit.score_at(chance / _CHANGE_BELOW_ANCHOR)
         if power_law and shape.change_over_median:
             least, most = shape.change_over_median
-            self._limit = min(max(self._limit, least * median), most * median if self._first_rows is None else least * median)
+            self._limit = min(
+                max(self._limit, least * median), most * median if self._first_rows is None else least * median
+            )

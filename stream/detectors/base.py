@@ -32,7 +32,9 @@ class Context:
     effort: int = FULL_EFFORT
     moments: list[RunningMoments] = field(default_factory=list)
 
-    def new_moments(self, dimensions: int, samples: int, robust: bool = True, floor: float = 0.0, reference_rank: int | None = None) -> RunningMoments:
+    def new_moments(
+        self, dimensions: int, samples: int, robust: bool = True, floor: float = 0.0, reference_rank: int | None = None
+    ) -> RunningMoments:
         """Moments that follow `--statistics`: the engine freezes them after a survey."""
         memory_lines = None if self.settings.statistics == "whole" else self.settings.memory_lines
         self.moments.append(RunningMoments(dimensions, samples, memory_lines, robust, floor, reference_rank))

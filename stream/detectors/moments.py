@@ -25,7 +25,13 @@ class RunningMoments:
     """
 
     def __init__(
-        self, dimensions: int, samples: int, memory_lines: int | None, robust: bool, floor: float, reference_rank: int | None = None
+        self,
+        dimensions: int,
+        samples: int,
+        memory_lines: int | None,
+        robust: bool,
+        floor: float,
+        reference_rank: int | None = None,
     ) -> None:
         self._columns = slice(MARGIN, MARGIN + samples)
         self._interval = max(samples // _SAMPLES_PER_LINE, 1) if memory_lines else 1
@@ -54,7 +60,9 @@ class RunningMoments:
             self._origin = values.mean(axis=1)
         values -= self._origin[:, None]
         if starting:
-            self._first_pixels.append(values[:, self._lines % self._interval :: self._interval] if self._lines > 1 else values)
+            self._first_pixels.append(
+                values[:, self._lines % self._interval :: self._interval] if self._lines > 1 else values
+            )
             if self._lines in _STARTING_REFITS:
                 self._start_from(np.concatenate(self._first_pixels, axis=1))
             return
@@ -88,7 +96,11 @@ class RunningMoments:
                 weights = self._weights(values)
             elif count > 8 * dimensions:
                 paired = 2 * (self._reference_rank or 0) == dimensions
-                signs = np.concatenate([values, values[dimensions // 2 :] - values[: dimensions // 2]]) if paired else values
+                signs = (
+                    np.concatenate([values, values[dimensions // 2 :] - values[: dimensions // 2]])
+                    if paired
+                    else values
+                )
                 offsets = np.abs(signs - np.median(signs, axis=1, keepdims=True))
                 oddness = np.max(offsets / (np.median(offsets, axis=1, keepdims=True) + 1e-30), axis=0)
                 weights = (oddness <= np.quantile(oddness, _ORDINARY_SHARE)).astype(np.float64)

@@ -75,10 +75,11 @@ class Describer:
     def enter(self, line: HeldLine) -> None:
         """Make `line`, which has just been scored, the one that `witness` looks at."""
         self._line = line
-        if line.places is not None and line.number % 8 == 0:
+        age = line.number - self._earlier[0] if self._earlier else math.inf
+        if line.places is not None and age >= (8 if self._line_step.any() else 1):
             middle = line.places[:, self._flight.samples // 2]
-            if self._earlier and line.number > self._earlier[0]:
-                self._line_step = np.nan_to_num((middle - self._earlier[1]) / (line.number - self._earlier[0]))
+            if self._earlier:
+                self._line_step = np.nan_to_num((middle - self._earlier[1]) / age)
             self._earlier = line.number, middle
 
     def ground(self, line: HeldLine) -> Doubles | None:
@@ -104,10 +105,12 @@ class Describer:
 
     def describe(self, blob: Blob, last: Alert | None, alert_id: int, significance: float) -> Alert:
         seen: Witness = blob.witness
-        row, column = self._pipeline.placement.in_raster(seen.place).tolist()
+        lines, samples = np.subtract(blob.centre, blob.peak)
+        centre = seen.place + lines * self._line_step + samples * seen.sample_step
+        row, column = self._pipeline.placement.in_raster(centre).tolist()
         same_peak = last is not None and (last.line, last.sample) == blob.peak
         before = (
-            last.evidence.spectrum_before if same_peak and last and last.evidence else self._spectrum_at(row, column)
+            last.evidence.spectrum_before if same_peak and last and last.evidence else self._spectrum_at(seen.place)
         )
         kind = self._kind(blob, seen) or (last.kind if last else "change")
         material = self._materials.best_match(
@@ -131,7 +134,7 @@ class Describer:
             reference_column=column,
             time_ns=seen.time_ns,
             received_s=blob.received_s,
-            place=self._place(blob, seen),
+            place=self._place(blob, seen, centre),
             evidence=self._evidence(blob, seen, before, last),
             material=material and material[0],
             material_score=material and material[1],
@@ -151,8 +154,9 @@ class Describer:
             return Evidence(pictures[0], pictures[1], origin, before, seen.spectrum)
         return last and last.evidence and replace(last.evidence, spectrum_before=before, spectrum_after=seen.spectrum)
 
-    def _spectrum_at(self, row: float, column: float) -> Floats:
+    def _spectrum_at(self, place: Doubles) -> Floats:
         info = self._reference.info
+        row, column = self._pipeline.placement.in_raster(place).tolist()
         row, column = min(max(round(row), 0), info.lines - 1), min(max(round(column), 0), info.samples - 1)
         try:
             values = self._reference.raster.read(slice(row, row + 1), slice(column, column + 1))[0, :, 0].astype(
@@ -167,10 +171,10 @@ class Describer:
         gain = self._band_gain if self._pipeline.spectra.match.common else 1
         return np.where(present, values * gain, np.nan).astype(np.float32)
 
-    def _place(self, blob: Blob, seen: Witness) -> Place | None:
+    def _place(self, blob: Blob, seen: Witness, middle: Doubles) -> Place | None:
         frame = self._reference.frame
         if frame:
-            ends = np.stack([seen.place, seen.place + seen.sample_step, seen.place + self._line_step], axis=1)
+            ends = np.stack([middle, middle + seen.sample_step, middle + self._line_step], axis=1)
             centre, beside, ahead = frame.to_positions(self._pipeline.placement.in_raster(ends))
             sample_m, line_m = distance_m(centre, beside), distance_m(centre, ahead)
         elif seen.position is not None:

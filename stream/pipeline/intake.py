@@ -9,7 +9,7 @@ from stream.errors import SwathwatchError
 from stream.kernels.lanes import LANES
 from stream.records import LOOK_AHEAD_LINES, Flight, ScanLine
 from stream.rings import Ring
-from stream.spectra.projection import copy_raw, kernel_type, saturation_of
+from stream.spectra.projection import copy_raw, kernel_type, read_only, saturation_of
 
 
 @dataclass(eq=False)
@@ -50,7 +50,7 @@ class Intake:
         raw = self._ring[self._taken]
         copy_raw(line.values, raw)
         positions = None if line.positions is None else np.array(line.positions, np.float64)
-        return HeldLine(line.number, raw, line.time_ns, line.received_s, positions)
+        return HeldLine(line.number, read_only(raw), line.time_ns, line.received_s, positions)
 
     def _check(self, line: ScanLine) -> None:
         flight = self._flight

@@ -42,7 +42,7 @@ def join_passes(reference: Floats, test: Floats, pair: Floats) -> None:
 
 
 class Pipeline:
-    """Every call of `advance` is one step, whether or not it brings a line; a line's scores come `delay` steps later."""
+    """Every call of `advance` is one step, whether or not it brings a line. Its scores come some steps later."""
 
     def __init__(
         self,
@@ -79,6 +79,7 @@ class Pipeline:
         )
         self._step = 64
         self.started = self.ever_locked = self._rehearsing = False
+        self._learning_afresh = True
         self.blank_lines = 0
 
     @property
@@ -177,6 +178,7 @@ class Pipeline:
     def end_survey(self) -> None:
         for moments in self.context.moments:
             moments.freeze()
+        self._learning_afresh = True
 
     def _fit_gain(self, lines: list[HeldLine], pixels: Doubles, offset: Doubles) -> None:
         if self.started:
@@ -211,6 +213,7 @@ class Pipeline:
         self._rehearsing = False
         if self._tracker:
             self._tracker.lock.forgive()
-        if not self.started:
+        if self._learning_afresh:
+            self._learning_afresh = False
             for moments in self.context.moments:
                 moments.discount(0 if self._settings.statistics == "whole" else _REHEARSAL_WEIGHT)

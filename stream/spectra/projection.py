@@ -56,12 +56,19 @@ def copy_raw(values: Array, out: Array) -> None:
 def kernel_raw(values: Array) -> Array:
     """(bands, pixels) as `bin_line` takes it, without a copy if it is that already."""
     dtype = kernel_type(values.dtype)
-    if values.dtype == dtype and values.flags.c_contiguous and values.shape[1] >= LANES:
-        return values
+    if values.dtype == dtype and values.flags.c_contiguous and values.flags.aligned and values.shape[1] >= LANES:
+        return read_only(values)
     allocate = np.empty if values.shape[1] >= LANES else np.zeros
     raw = allocate((len(values), max(values.shape[1], LANES)), dtype)
     copy_raw(values, raw)
-    return raw
+    return read_only(raw)
+
+
+def read_only(raw: Array) -> Array:
+    """Numba compiles again for an array that is read-only, as some files' windows are. So all raw values are."""
+    view = raw.view()
+    view.flags.writeable = False
+    return view
 
 
 @kernel

@@ -1,8 +1,8 @@
 """Kernels of the local model of both passes.
 
 A pixel's *contrast* is its value less the mean of the ring of pixels two away. Its *features* are three whitened blocks
-of `rank` rows each: the reference's contrast, the test's given the reference's, and the test's alone. The first two make
-one joint vector, whose local covariance begins with CV-ACD-L's covariance of the reference.
+of `rank` rows each: the reference's contrast, the test's given the reference's, and the test's alone. The first two
+make one joint vector, whose local covariance begins with CV-ACD-L's covariance of the reference.
 
 One covariance serves a cell of 2 x 2 pixels. It is summed from *patches*, also 2 x 2 but set off by one pixel, so that
 the four patches that overlap a cell are its 4 x 4 guard. Cell (j, c) has lines 2j, 2j + 1 and samples 2c, 2c + 1; patch
@@ -42,7 +42,11 @@ _HEAVY_TAIL = 5.0
 
 @kernel
 def take_contrast(pair: Floats, step: int, out: Floats) -> None:
-    """Fill `out`, laid out as an entry of the pair ring, for `step`."""
+    """Fill `out`, laid out as an entry of the pair ring, for `step`.
+
+    Beside an edge or a gap the reference is poorly interpolated, so there the contrast and its mask are both scaled by
+    the share of the ring that is present.
+    """
     depth, mask = len(pair), pair.shape[1] - 1
     top, above, middle = (step - 2) % depth, (step - 1) % depth, step % depth
     below, bottom = (step + 1) % depth, (step + 2) % depth
@@ -57,9 +61,11 @@ def take_contrast(pair: Floats, step: int, out: Floats) -> None:
             if row == mask:
                 present = if_less(_FEWEST_IN_SURROUND, ring, load(pair, middle, mask, column), 0)
                 count = ring
-                store(present, out, mask, column)
+                store(present * ring * (1 / (8 * SURROUND)), out, mask, column)
             else:
-                store(present * (count * load(pair, middle, row, column) - ring) * (1 / (8 * SURROUND)), out, row, column)
+                store(
+                    present * (count * load(pair, middle, row, column) - ring) * (1 / (8 * SURROUND)), out, row, column
+                )
 
 
 @kernel
@@ -183,8 +189,9 @@ def score_cells(
             for parity in range(2):
                 for i in range(3 * rank):
                     store(load(lines[line], parity, i, column), vectors, i, 0)
-                score = scale * score_features(factor, vectors, 0, rank)
-                even, odd = odd, if_less(0, load(lines[line], parity, 3 * rank, column), score, np.nan)
+                present = load(lines[line], parity, 3 * rank, column)
+                score = present * present * scale * score_features(factor, vectors, 0, rank)
+                even, odd = odd, if_less(0, present, score, np.nan)
             store(first_half(even, odd), out[line], MARGIN + 2 * block * LANES)
             store(second_half(even, odd), out[line], MARGIN + (2 * block + 1) * LANES)
 
