@@ -24,6 +24,7 @@ class Board:
         self.store = store
         self.problems: dict[str, str] = {}
         self.watched = threading.Event()
+        self.loading = not live
         self._live = live
         self._picture = RunPicture(None)
         self._stored: dict[int, StoredFlight] = {}
@@ -87,10 +88,10 @@ class Board:
                 "epoch": picture.epoch,
                 "run": picture.run,
                 "live": self._live,
+                "loading": self.loading,
                 "status": status,
                 "silence_s": None if heard_s is None else time.monotonic() - heard_s,
                 "problems": dict(self.problems),
-                "keeps_verdicts": self.store is not None,
                 "has_report": self._folder is not None,
                 "tile_rows": TILE_ROWS,
             }

@@ -1,19 +1,19 @@
 """Everything that the console knows about one run. It is not safe for threads: `Board` guards it."""
 
-import json
 import secrets
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import msgpack
 import numpy as np
 
 from sinks.console.changes import Changes
 from sinks.console.tiles import LiveTiles
 from sinks.messages import Message, decode_png
 from sinks.preview import Strip
-from sinks.report.outline import MAX_TRACK_POINTS, TrackPoint, merged, track_point
+from sinks.report.outline import MAX_RANGES, MAX_TRACK_POINTS, TrackPoint, merged, track_point
 from sinks.verdicts import Verdict
 from stream.arrays import Array
 
@@ -33,7 +33,7 @@ class RunPicture:
         self.verdicts: dict[int, Verdict] = {}
         self._track_lines: defaultdict[int, set[int]] = defaultdict(set)
         self._alerts = sqlite3.connect("", check_same_thread=False)  # Spills to a temporary file as it grows.
-        self._alerts.execute("CREATE TABLE alerts (id INTEGER PRIMARY KEY, message TEXT)")
+        self._alerts.execute("CREATE TABLE alerts (id INTEGER PRIMARY KEY, message BLOB)")
 
     def close(self) -> None:
         self._alerts.close()
@@ -41,13 +41,15 @@ class RunPicture:
     def add_alert(self, alert: Message) -> None:
         brief = {key: alert[key] for key in (*_BRIEF, "material")}
         with self._alerts:
-            self._alerts.execute("REPLACE INTO alerts VALUES (?, ?)", (alert["id"], json.dumps(alert, allow_nan=False)))
+            self._alerts.execute(
+                "REPLACE INTO alerts VALUES (?, ?)", (alert["id"], msgpack.packb(alert, unicode_errors="replace"))
+            )
         self.changes.put("alert", alert["id"], brief)
         self.describe(alert)
 
     def alert(self, alert_id: int) -> Message | None:
         found = self._alerts.execute("SELECT message FROM alerts WHERE id = ?", (alert_id,)).fetchone()
-        return dict(json.loads(found[0])) if found else None
+        return dict(msgpack.unpackb(found[0])) if found else None
 
     def alert_ids(self) -> list[int]:
         return [row[0] for row in self._alerts.execute("SELECT id FROM alerts ORDER BY id")]
@@ -75,7 +77,7 @@ class RunPicture:
             for row in {*range(0, len(strip.lines), _TRACK_ROWS), len(strip.lines) - 1}
             if preview["ground"][row]
         )
-        self.add_track(preview["flight_number"], filter(None, points))
+        self.add_track(preview["flight_number"], points)
 
     def add_track(self, number: int, points: Iterable[TrackPoint]) -> None:
         lines = self._track_lines[number]
@@ -94,4 +96,6 @@ class RunPicture:
         for cause, ranges in losses.items():
             known = self.changes.get("losses", (number, cause))
             every = np.concatenate([np.array(known[2] if known else [], np.int64).reshape(-1, 2), ranges])
-            self.changes.put("losses", (number, cause), [number, cause, merged(every).tolist()])
+            shown = merged(every).tolist()
+            coarse = bool(known and known[3]) or len(shown) == MAX_RANGES
+            self.changes.put("losses", (number, cause), [number, cause, shown, coarse])

@@ -51,6 +51,7 @@ class Files:
                 self._board.read_verdicts()
             with self._reported("folder"):
                 self._read_folder(stop)
+            self._board.loading = False
             if stop.wait(FILES_PERIOD_S if self._board.run else _TURN_S):
                 return
 

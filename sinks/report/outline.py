@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sinks.folder import layout
 from sinks.folder.reader import StoredFlight
 from sinks.messages import LossCause
-from stream.arrays import Array, Mask
+from sinks.report.sampling import evenly, read_rows, row_count
+from stream.arrays import Array, Floats, Mask
 from stream.records import GROUND_KNOTS
 
 MAX_TRACK_POINTS = 1000
@@ -16,7 +18,10 @@ LonLat = list[float]
 
 
 class TrackPoint(NamedTuple):
-    """Where one line's first, middle and last samples fell, and between which shares of its width it was scored."""
+    """Where one line's first, middle and last samples fell, and between which shares of its width it was scored.
+
+    A line that is not wholly on the map has empty places and nothing scored, so that no ground is claimed across it.
+    """
 
     line: int
     first: LonLat
@@ -26,9 +31,9 @@ class TrackPoint(NamedTuple):
     scored_to: float
 
 
-def track_point(line: int, ground: Array, scored: Mask) -> TrackPoint | None:
+def track_point(line: int, ground: Array, scored: Mask) -> TrackPoint:
     if not np.isfinite(ground).all():
-        return None
+        return TrackPoint(line, [], [], [], 0, 0)
     columns = np.flatnonzero(scored)
     low, high = (int(columns[0]), int(columns[-1]) + 1) if len(columns) else (0, 0)
     first, middle, last = ground.round(7).tolist()
@@ -36,18 +41,15 @@ def track_point(line: int, ground: Array, scored: Mask) -> TrackPoint | None:
 
 
 def stored_track(stored: StoredFlight, most: int = MAX_TRACK_POINTS) -> list[TrackPoint]:
-    (lines, ground), scores = stored.ground(), stored.scores()
-    points = (
-        track_point(int(lines[index]), ground[index, :: GROUND_KNOTS // 2], ~np.isnan(scores[row]))
-        for index in evenly(len(lines), most)
-        if (row := lines[index] - stored.first_line) < len(scores)
-    )
-    return [point for point in points if point]
+    path = stored.paths.ground
+    located = read_rows(path, layout.GROUND_RECORD, evenly(row_count(path, layout.GROUND_RECORD), most))
+    located = located[located["line"] < stored.first_line + len(stored.scores())]
+    scored = ~np.isnan(score_rows(stored, located["line"] - stored.first_line))
+    return list(map(track_point, located["line"].tolist(), located["ground"][:, :: GROUND_KNOTS // 2], scored))
 
 
-def evenly(count: int, most: int) -> Array:
-    """At most `most` of the indices below `count`, with the first and the last among them."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+def score_rows(stored: StoredFlight, rows: Array) -> Floats:
+    return read_rows(stored.paths.scores, np.dtype((layout.SCORE, (stored.flight.samples,))), rows)
 
 
 def stored_losses(stored: StoredFlight) -> dict[LossCause, Array]:

@@ -14,7 +14,8 @@ from sinks.folder.reader import StoredFlight
 from sinks.messages import Message, encode_png
 from sinks.preview import THRESHOLD_LEVEL, score_levels
 from sinks.report import drawing
-from sinks.report.outline import evenly, merged, stored_losses
+from sinks.report.outline import merged, score_rows, stored_losses
+from sinks.report.sampling import evenly, read_rows, row_count
 from stream.arrays import Bytes
 
 PANEL_WIDTH = 320
@@ -64,6 +65,8 @@ def _notes(lines: int, samples: int, height: int) -> Iterator[str]:
     yield "Lines run down the page."
     if (squeeze := PANEL_WIDTH * lines / samples / height) > 1.5:
         yield f"The flight is squeezed {squeeze:,.0f} times along its track."
+    if lines > height:
+        yield "Gaps that lie close together are drawn as one."
     if (read := _lines_read(samples)) < lines:
         yield f"The score picture is made from {read:,} evenly spaced lines."
 
@@ -75,21 +78,20 @@ def _lines_read(samples: int) -> int:
 def _passes(stored: StoredFlight, rows: int) -> list[str | None]:
     shape, path = stored.description["preview"], stored.paths.preview
     record = layout.preview_record(shape["width"] if shape else 1)
-    count = path.stat().st_size // record.itemsize if shape and path.exists() else 0
+    count = row_count(path, record) if shape else 0
     if not count:
         return [None, None]
-    records = np.memmap(path, record, "r", shape=(count,))[evenly(count, 2 * rows)]
+    records = read_rows(path, record, evenly(count, 2 * rows))
     shown = stored.first_line + np.arange(rows) * len(stored.lines()) // rows
     nearest = np.maximum(np.searchsorted(records["line"], shown, "right") - 1, 0)
     return [_jpeg_url(records[name][nearest]) for name in ("reference", "test")]
 
 
 def _score_picture(stored: StoredFlight, rows: int) -> Bytes:
-    scores = stored.scores()
-    lines, samples = scores.shape
+    lines, samples = stored.scores().shape
     stride = -(-samples // PANEL_WIDTH)
     read = evenly(lines, _lines_read(samples))
-    levels = score_levels(scores[read], stored.lines()["threshold"][read], stride, -(-samples // stride))
+    levels = score_levels(score_rows(stored, read), stored.lines()["threshold"][read], stride, -(-samples // stride))
     peaks = np.maximum.reduceat(levels, np.arange(rows) * len(read) // rows)
     stops = (0, 1, THRESHOLD_LEVEL - 1, THRESHOLD_LEVEL)
     colours = ((110, 110, 110), (8, 14, 38), (90, 150, 220), (255, 235, 60))

@@ -1,6 +1,7 @@
 """Writes RUN/report.html: one file, with no scripts and nothing to fetch. Its size is bounded, whatever the run's."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -27,7 +28,7 @@ from sinks.verdicts import VERDICTS_FILE, VerdictStore
 REPORT = "report.html"
 MAX_FLIGHTS_DRAWN = 8
 MAX_FLIGHTS_LISTED = 100
-MAX_GAPS_LISTED = 12
+MAX_GAPS_LISTED = 8
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _ENDINGS = {"end": "complete", "superseded": "another began", "silence": "sensor fell silent", "stopped": "stopped"}
 
@@ -61,7 +62,7 @@ def report(folder: RunFolder, verdicts: VerdictStore) -> str:
         "body",
         drawing.hatches(),
         _heading(name, flights, summary, folder.run),
-        element("div", _totals(summary, ranking), class_="totals"),
+        element("div", _totals(flights, ranking), class_="totals"),
         element(
             "div",
             element("section", element("h2", "Plan view"), nowhere if above is None else above),
@@ -88,18 +89,22 @@ def _heading(name: str, flights: Sequence[StoredFlight], summary: dict[str, Any]
     )
 
 
-def _totals(summary: dict[str, Any], ranking: Ranking) -> Iterator[Element]:
+def _totals(flights: Sequence[StoredFlight], ranking: Ranking) -> Iterator[Element]:
     def total(figure: str, name: str, counts: dict[str, int], otherwise: str = "") -> Element:
         parts = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
         return element("div", element("b", figure), name, element("small", parts or otherwise))
 
     yield total(f"{ranking.kinds.total():,}", "alerts", ranking.kinds)
     yield total(f"{ranking.verdicts.total():,}", "reviewed", ranking.verdicts, "in the console")
-    if "lines_scored" in summary:
-        partly = {drawing.LOSS_NAMES[cause]: summary[f"lines_{cause}"] for cause in ("degraded", "not_covered")}
-        lost = {cause: summary[f"lines_{cause}"] for cause in ("missing", "shed")}
-        yield total(f"{summary['lines_scored']:,}", "lines scored", partly, "all in full")
-        yield total(f"{sum(lost.values()):,}", "lines lost", lost, "none missing or shed")
+    lines = Counter[str]()  # From the line records, which after a power cut are newer than the summary.
+    for stored in flights:
+        lines.update({drawing.LOSS_NAMES[cause]: int(mask.sum()) for cause, mask in stored.loss_masks().items()})
+        lines["all"] += len(stored.lines())
+    lost, partly = (
+        {cause: lines[cause] for cause in causes} for causes in (("missing", "shed"), ("degraded", "not covered"))
+    )
+    yield total(f"{lines['all'] - sum(lost.values()):,}", "lines scored", partly)
+    yield total(f"{sum(lost.values()):,}", "lines lost", lost, "none missing or shed")
 
 
 def _gaps(flights: Sequence[StoredFlight], summary: dict[str, Any]) -> Iterator[Element]:
@@ -110,7 +115,10 @@ def _gaps(flights: Sequence[StoredFlight], summary: dict[str, Any]) -> Iterator[
             for first, last in ranges[np.argsort(ranges[:, 0] - ranges[:, 1], kind="stable")[:MAX_GAPS_LISTED]]:
                 longest.append((int(first - last), stored.number, int(first), int(last), drawing.LOSS_NAMES[cause]))
     shown = sorted(gap[1:] for gap in sorted(longest)[:MAX_GAPS_LISTED])
-    rows = [(str(number), f"{a:,} to {b:,}", f"{b - a + 1:,}", cause) for number, a, b, cause in shown]
+    rows = [
+        (str(number), f"{a:,} to {b:,}" if b > a else f"{a:,}", f"{b - a + 1:,}", cause)
+        for number, a, b, cause in shown
+    ]
     yield element("h2", "Gaps")
     yield table(("Flight", "Lines", "Count", "Cause"), rows) if rows else element("p", "No line was lost or degraded.")
     if count > len(shown):

@@ -1,5 +1,6 @@
 """The run from above, north up: track, covered ground, gaps and alerts."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
@@ -39,10 +40,10 @@ class _Paper:
 
 def plan(flights: Sequence[StoredFlight], alerts: Sequence[Message], labelled: set[int]) -> Element | None:
     most = max(MAX_TRACK_POINTS // max(len(flights), 1), 8)
-    tracks = [(stored, track) for stored in flights if (track := stored_track(stored, most))]
+    tracks = [(stored, stored_track(stored, most)) for stored in flights]
     located = [alert for alert in reversed(alerts) if is_located(alert)]
     places = [[alert["lon"], alert["lat"]] for alert in located]
-    points = [end for _, track in tracks for point in track for end in (point.first, point.last)] + places
+    points = [end for _, track in tracks for point in track for end in (point.first, point.last) if end] + places
     if not points:
         return None
     paper = _Paper(np.array(points))
@@ -62,12 +63,15 @@ def plan(flights: Sequence[StoredFlight], alerts: Sequence[Message], labelled: s
 
 
 def _swath(stored: StoredFlight, track: list[TrackPoint], paper: _Paper) -> Iterator[Element]:
-    lines, first, middle, last, low, high = (np.array(column) for column in zip(*track, strict=True))
+    if not (placed := [point for point in track if point.first]):
+        return
+    lines, first, middle, last, low, high = (np.array(column) for column in zip(*placed, strict=True))
     first, middle, last = paper.at(first), paper.at(middle), paper.at(last)
     yield element("path", d=_band(first, last), class_="swath")
     low_edge, high_edge = (first + share[:, None] * (last - first) for share in (low, high))
-    runs = np.flatnonzero(np.diff(high > low, prepend=False, append=False)).reshape(-1, 2)
-    yield element("path", d="".join(_band(low_edge[a:b], high_edge[a:b]) for a, b in runs), class_="covered")
+    stretches = itertools.groupby(track, lambda point: point.scored_to > point.scored_from)
+    runs = (np.searchsorted(lines, [point.line for point in points]) for scored, points in stretches if scored)
+    yield element("path", d="".join(_band(low_edge[run], high_edge[run]) for run in runs), class_="covered")
     for cause, ranges in stored_losses(stored).items():
         for start, end in merged(ranges, _MAX_GAPS) if cause != "degraded" else ():
             span = np.r_[start, lines[(lines > start) & (lines <= end)], end + 1]

@@ -41,6 +41,8 @@ def command(
     endpoint, folder = next(iter(feeds), None), next(iter(folders), None)
     with serving(endpoint, folder, port=port, guard=guard, verdicts=verdicts, secure=client_security(keys)) as console:
         watching.announce(console.address, browser)
+        if host in ("0.0.0.0", "::"):
+            print("On another computer, put this one's address in place of the loopback address.")
         if not (verdicts or folder):
             print("To confirm and dismiss alerts, also give the run folder, or --verdicts FILE.")
         watching.wait_for_interrupt()

@@ -12,8 +12,7 @@ const hatches = new Map();
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
 // Returns a cleared context that is measured in CSS pixels.
-export function begin(canvas) {
-  const { clientWidth: width, clientHeight: height } = canvas;
+export function begin(canvas, width = canvas.clientWidth, height = canvas.clientHeight) {
   const size = [width, height].map((length) => Math.round(length * devicePixelRatio));
   if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
   const pen = canvas.getContext("2d");
@@ -48,7 +47,10 @@ export function hatch(pen, cause) {
     brush.fillStyle = ground;
     brush.fillRect(0, 0, 10, 10);
     for (const x of [-5, 5, 15]) {
-      trace(brush, [[x - 10 * slope, 15], [x + 10 * slope, -5]]);
+      trace(brush, [
+        [x - 10 * slope, 15],
+        [x + 10 * slope, -5],
+      ]);
       stroke(brush, stripe, 2);
     }
     hatches.set(cause, brush.canvas);

@@ -24,7 +24,9 @@ async function load(brief) {
   try {
     const alert = await (await request(`alerts/${brief.id}`)).json();
     const { evidence } = alert;
-    const [before, after] = evidence ? await Promise.all([decode(evidence.before_png), decode(evidence.after_png)]) : [];
+    const [before, after] = evidence
+      ? await Promise.all([decode(evidence.before_png), decode(evidence.after_png)])
+      : [];
     if (brief !== wanted) return;
     shown = { alert, before, after };
     showEvidence();
@@ -66,7 +68,11 @@ function facts(alert) {
 function showEvidence() {
   const list = find("#facts");
   if (shown && list.alert !== shown.alert) {
-    list.replaceChildren(...facts(shown.alert).map(([name, value, style]) => make("div", style, make("dt", "", name), make("dd", "", value))));
+    list.replaceChildren(
+      ...facts(shown.alert).map(([name, value, style]) =>
+        make("div", style, make("dt", "", name), make("dd", "", value)),
+      ),
+    );
     list.alert = shown.alert;
   }
   list.style.visibility = shown ? "visible" : "hidden";
@@ -85,11 +91,24 @@ function drawPicture(figure, name) {
   const [left, top] = [(width - picture.width * scale) / 2, (height - picture.height * scale) / 2];
   pen.imageSmoothingEnabled = false;
   pen.drawImage(picture, left, top, picture.width * scale, picture.height * scale);
-  const xs = [alert.first_sample - 1.5, alert.last_sample + 2.5].map((sample) => left + (sample - alert.evidence.first_sample) * scale);
-  const ys = [alert.first_line - 1.5, alert.last_line + 2.5].map((line) => top + (line - alert.evidence.first_line) * scale);
-  for (const [across, down] of [[0, 0], [0, 1], [1, 0], [1, 1]]) {
+  const xs = [alert.first_sample - 1.5, alert.last_sample + 2.5].map(
+    (sample) => left + (sample - alert.evidence.first_sample) * scale,
+  );
+  const ys = [alert.first_line - 1.5, alert.last_line + 2.5].map(
+    (line) => top + (line - alert.evidence.first_line) * scale,
+  );
+  for (const [across, down] of [
+    [0, 0],
+    [0, 1],
+    [1, 0],
+    [1, 1],
+  ]) {
     const [x, y] = [xs[across], ys[down]];
-    trace(pen, [[x + (across ? -8 : 8), y], [x, y], [x, y + (down ? -8 : 8)]]);
+    trace(pen, [
+      [x + (across ? -8 : 8), y],
+      [x, y],
+      [x, y + (down ? -8 : 8)],
+    ]);
     stroke(pen, "#000", 3.5);
     stroke(pen, "#fff", 1.5);
   }
@@ -112,7 +131,10 @@ async function copyPlace() {
   if (!chosenAlert()) return;
   getSelection().selectAllChildren(place);
   // A tablet reaches the console over plain HTTP, where only the older way of copying is allowed.
-  const copied = await (navigator.clipboard?.writeText(place.textContent).then(() => true, () => false) ?? document.execCommand("copy"));
+  const copied = await (navigator.clipboard?.writeText(place.textContent).then(
+    () => true,
+    () => false,
+  ) ?? document.execCommand("copy"));
   if (copied) getSelection().removeAllRanges();
   toast(copied ? `Copied ${place.textContent}` : "The coordinates are selected: copy them with the browser.");
 }

@@ -22,6 +22,7 @@ function condition() {
   if (!reply) return ["Connecting", "plain"];
   const { status } = reply;
   const flight = newestFlight();
+  if (reply.loading) return ["Loading", "plain"];
   if (!reply.live) return [flight?.ended === null ? "Unfinished run" : "Finished run", "plain"];
   if (!status) return ["No feed", "warning", "Nothing has been heard from the processor yet."];
   if (status.state === "stopped") return ["Stopped", "bad", "The processor has stopped. Nothing is being scored."];
@@ -29,7 +30,11 @@ function condition() {
     return ["Stale", "bad", `The processor has been silent for ${duration(reply.silence_s)}. This picture is old.`];
   }
   if (status.state === "stalled" || (status.state === "idle" && flight?.ended === "silence")) {
-    return ["No lines", "bad", `The sensor has been silent for ${duration(status.silence_s)}. Nothing is being scored.`];
+    return [
+      "No lines",
+      "bad",
+      `The sensor has been silent for ${duration(status.silence_s)}. Nothing is being scored.`,
+    ];
   }
   if (status.problems?.stuck) return ["Stuck", "bad"];
   // Only the status can say "Live": a flight's start and end may have been missed.
@@ -60,7 +65,12 @@ function showGauges(status, live) {
   const bound = status.max_latency_ms ?? status.settings?.timing?.max_latency_ms;
   const late = roseLately("late", status.alerts_over_bound ?? 0) || p99 > bound;
   const latency = `${p99 === null ? "\u2013" : whole(p99)}${bound ? ` of ${whole(bound)}` : ""} ms`;
-  gauge("latency", status.alerts_over_bound ? `Latency p99, ${whole(status.alerts_over_bound)} late` : "Latency p99", latency, late);
+  gauge(
+    "latency",
+    status.alerts_over_bound ? `Latency p99, ${whole(status.alerts_over_bound)} late` : "Latency p99",
+    latency,
+    late,
+  );
   find(".meter").hidden = !bound;
   find(".meter i").style.width = `${Math.min(100, (100 * p99) / bound)}%`;
 

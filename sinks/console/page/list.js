@@ -52,7 +52,8 @@ function showRows() {
 function showCounts() {
   const counts = { all: state.alerts.size, unreviewed: 0, confirmed: 0, dismissed: 0 };
   for (const alert of state.alerts.values()) counts[verdictOf(alert)] += 1;
-  for (const option of find("#filter").options) setText(option, `${FILTERS[option.value]} (${whole(counts[option.value])})`);
+  for (const option of find("#filter").options)
+    setText(option, `${FILTERS[option.value]} (${whole(counts[option.value])})`);
   setText(find("#order"), state.newestFirst ? "Newest" : "Strongest");
 }
 

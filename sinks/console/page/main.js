@@ -11,7 +11,18 @@ import { chooseFirstToReview, startReview, step } from "./review.js";
 import { startWaterfall } from "./waterfall.js";
 
 const STEPS = { arrowdown: 1, j: 1, arrowup: -1, k: -1, pagedown: 10, pageup: -10, end: Infinity, home: -Infinity };
-const BUTTONS = { c: "confirmed", d: "dismissed", u: "undo", b: "blink", y: "copy", l: "follow", o: "overlay", s: "order", t: "theme", "?": "more" };
+const BUTTONS = {
+  c: "confirmed",
+  d: "dismissed",
+  u: "undo",
+  b: "blink",
+  y: "copy",
+  l: "follow",
+  o: "overlay",
+  s: "order",
+  t: "theme",
+  "?": "more",
+};
 
 function onKey(event) {
   if (event.ctrlKey || event.metaKey || event.altKey || find("#menu").open || event.target.matches("select")) return;

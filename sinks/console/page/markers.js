@@ -5,26 +5,50 @@ import { state, verdictOf } from "./state.js";
 
 const REACH_PX = 24;
 const SHAPES = {
-  arrival: [[0, -1.1], [1, 0.7], [-1, 0.7]],
-  departure: [[0, 1.1], [1, -0.7], [-1, -0.7]],
-  change: [[0, -1], [1, 0], [0, 1], [-1, 0]],
+  arrival: [
+    [0, -1.1],
+    [1, 0.7],
+    [-1, 0.7],
+  ],
+  departure: [
+    [0, 1.1],
+    [1, -0.7],
+    [-1, -0.7],
+  ],
+  change: [
+    [0, -1],
+    [1, 0],
+    [0, 1],
+    [-1, 0],
+  ],
 };
 
-// Hollow markers leave the object itself in sight, and carry its number.
-export function drawMarkers(pen, spots, { size, hollow, most }) {
+function painter() {
   const colours = Object.fromEntries(Object.keys(SHAPES).map((kind) => [kind, colour(kind)]));
-  const paint = (alert) => (verdictOf(alert) === "dismissed" ? "#8b949e" : (colours[alert.kind] ?? colours.change));
-  const dotted = new Set();
-  for (const { alert, x, y } of spots.slice(most)) {
-    const cell = Math.round(y / 4) * 4096 + Math.round(x / 4);
+  return (alert) => (verdictOf(alert) === "dismissed" ? "#8b949e" : (colours[alert.kind] ?? colours.change));
+}
+
+export function drawDots(pen, spots) {
+  const [paint, dotted] = [painter(), new Set()];
+  for (const { alert, x, y } of spots) {
+    const cell = Math.round(y / 5) * 4096 + Math.round(x / 5);
     if (dotted.has(cell)) continue;
     dotted.add(cell);
     pen.fillStyle = paint(alert);
-    pen.fillRect(x - 1, y - 1, 2.5, 2.5);
+    pen.fillRect(x - 1, y - 1, 2, 2);
   }
+}
+
+// Hollow markers leave the object itself in sight, and carry its number.
+export function drawMarkers(pen, spots, { size, hollow, most }) {
+  const paint = painter();
   const chosen = spots.filter(({ alert }) => alert.id === state.chosen);
-  for (const { alert, x, y } of [...spots.slice(0, most).reverse(), ...chosen]) {
-    trace(pen, (SHAPES[alert.kind] ?? SHAPES.change).map(([right, down]) => [x + right * size, y + down * size]));
+  const marked = [...chosen, ...spots.slice(0, most).filter((spot) => spot !== chosen[0])];
+  for (const [rank, { alert, x, y }] of [...marked.entries()].reverse()) {
+    trace(
+      pen,
+      (SHAPES[alert.kind] ?? SHAPES.change).map(([right, down]) => [x + right * size, y + down * size]),
+    );
     pen.closePath();
     stroke(pen, "#000", hollow ? 4.5 : 2);
     pen.fillStyle = paint(alert);
@@ -33,7 +57,9 @@ export function drawMarkers(pen, spots, { size, hollow, most }) {
     const label = `${alert.id}${verdictOf(alert) === "confirmed" ? " \u2713" : ""}`;
     const side = x > pen.canvas.clientWidth - 90 ? -1 : 1;
     const offset = side * (size + (alert.id === state.chosen ? 11 : 3));
-    if (hollow) write(pen, label, x + offset, y, { fill: "#fff", halo: "#000", align: side > 0 ? "left" : "right" });
+    const crowded = marked.slice(0, rank).some((other) => Math.abs(other.x - x) < 40 && Math.abs(other.y - y) < 16);
+    if (hollow && !crowded)
+      write(pen, label, x + offset, y, { fill: "#fff", halo: "#000", align: side > 0 ? "left" : "right" });
   }
   for (const { x, y } of chosen) drawRing(pen, x, y, size + 7);
 }

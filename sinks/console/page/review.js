@@ -5,6 +5,7 @@ import { request } from "./link.js";
 import { changed, choose, chosenAlert, onChange, ranked, state, verdictOf } from "./state.js";
 import { titleOf } from "./words.js";
 
+const REACTION_MS = 700;
 const history = [];
 let storing = false;
 
@@ -29,6 +30,8 @@ async function store(alert, verdict) {
 async function judge(verdict) {
   const alert = chosenAlert();
   if (!alert || storing) return;
+  if (performance.now() - state.swappedAt < REACTION_MS)
+    return toast("Another alert has just come up: look, and press again.");
   const earlier = verdictOf(alert);
   const below = ranked().slice(ranked().indexOf(alert) + 1);
   // Giving the same verdict again takes it back.
@@ -58,6 +61,7 @@ export function chooseFirstToReview() {
 }
 
 export function startReview() {
+  for (const name of ["keydown", "pointerdown"]) document.addEventListener(name, () => (state.touched = true));
   for (const verdict of ["confirmed", "dismissed"]) {
     const button = find(`#${verdict}`);
     button.onclick = () => judge(verdict);

@@ -21,20 +21,33 @@ export function drawSpectra(canvas, evidence) {
 
   const step = Math.max(1, roundStep((span * 170) / width));
   for (let band = Math.ceil(first / step) * step; band <= first + span; band += step) {
-    trace(pen, [[right(band), TOP], [right(band), height - BOTTOM]]);
+    trace(pen, [
+      [right(band), TOP],
+      [right(band), height - BOTTOM],
+    ]);
     stroke(pen, colour("raised"), 1);
     if (right(band) > 14 && right(band) < width - 52) write(pen, band, right(band), height - 9, { align: "center" });
   }
   write(pen, wavelengths ? "nm" : "band", width - SIDE, height - 9, { align: "right" });
-  trace(pen, [[SIDE, TOP], [SIDE, down(0)], [width - SIDE, down(0)]]);
+  trace(pen, [
+    [SIDE, TOP],
+    [SIDE, down(0)],
+    [width - SIDE, down(0)],
+  ]);
   stroke(pen, colour("rule"), 1);
   const high = low + range;
   write(pen, Math.abs(high) < 1000 ? high.toPrecision(3) : whole(high), SIDE, 11);
 
-  const curves = [["before", before, colour("ink"), [4, 4], width - 150], ["after", after, colour("trace"), [], width - 66]];
+  const curves = [
+    ["before", before, colour("ink"), [4, 4], width - 150],
+    ["after", after, colour("trace"), [], width - 66],
+  ];
   for (const [name, spectrum, paint, dashes, legendX] of curves) {
     write(pen, name, legendX + 26, 11, { fill: paint });
-    trace(pen, [[legendX, 11], [legendX + 21, 11]]);
+    trace(pen, [
+      [legendX, 11],
+      [legendX + 21, 11],
+    ]);
     let lifted = true;
     for (const index of order) {
       if (spectrum[index] !== null) pen[lifted ? "moveTo" : "lineTo"](right(bands[index]), down(spectrum[index]));

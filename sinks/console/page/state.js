@@ -14,7 +14,10 @@ export const state = {
   flights: new Map(),
   tracks: new Map(),
   losses: new Map(),
+  run: null,
   chosen: null,
+  touched: false,
+  swappedAt: -Infinity,
   filter: "all",
   newestFirst: false,
 };
@@ -55,7 +58,10 @@ const takers = {
   alert: (alert) => state.alerts.set(alert.id, alert),
   verdict: ([id, verdict]) => state.verdicts.set(id, verdict),
   flight: (flight) => state.flights.set(flight.number, flight),
-  losses: ([number, cause, ranges]) => state.losses.set(number, { ...state.losses.get(number), [cause]: ranges }),
+  // Once there are too many ranges, the closest are joined, and `coarse` says that they hold scored lines too.
+  losses([number, cause, ranges, coarse]) {
+    state.losses.set(number, { ...state.losses.get(number), [cause]: { ranges, coarse } });
+  },
   track([number, line, first, middle, last, scoredFrom, scoredTo]) {
     if (!state.tracks.has(number)) state.tracks.set(number, []);
     state.tracks.get(number).push({ line, first, middle, last, scoredFrom, scoredTo });
@@ -73,8 +79,15 @@ export function take(reply) {
   if (kinds.has("track")) state.tracks.forEach(tidyTrack);
   Object.assign(state, { reply, repliedAt: performance.now(), refusal: null });
   if (afresh || kinds.size) changed({ reorder: afresh || kinds.has("alert") || kinds.has("verdict") });
-  // Only an empty choice is filled: an alert must never change under a finger that is about to judge it.
-  if (state.chosen === null && !reply.more) choose(ranked()[0], { reveal: false });
+  if (!reply.more && !reply.loading) showTheBest();
+}
+
+// Until someone touches the page it shows the first alert of the list. After that, the choice is theirs alone.
+function showTheBest() {
+  const [best] = ranked();
+  if (!best || best.id === state.chosen || (state.touched && state.chosen !== null)) return;
+  if (state.chosen !== null) state.swappedAt = performance.now();
+  choose(best, { reveal: false });
 }
 
 function tidyTrack(points, number) {
@@ -82,5 +95,8 @@ function tidyTrack(points, number) {
   if (points.length <= MAX_TRACK_POINTS) return;
   const spacing = (2 * (points.at(-1).line - points[0].line)) / MAX_TRACK_POINTS;
   const bin = (point) => Math.floor(point?.line / spacing);
-  state.tracks.set(number, points.filter((point, index) => !index || bin(point) !== bin(points[index + 1])));
+  state.tracks.set(
+    number,
+    points.filter((point, index) => !index || bin(point) !== bin(points[index + 1])),
+  );
 }

@@ -2,13 +2,16 @@
 
 import { begin, colour, hatch, onGestures, roundStep, write } from "./canvas.js";
 import { find, setText } from "./dom.js";
-import { drawMarkers, drawRing, nearestAlert } from "./markers.js";
+import { drawDots, drawMarkers, drawRing, nearestAlert } from "./markers.js";
 import { changed, choose, newestFlight, onChange, ranked, state } from "./state.js";
 import { tileOf } from "./tiles.js";
 import { whole } from "./words.js";
 
 const [TOP, MARGIN, GAP, SCROLL_BAR] = [22, 12, 6, 22];
 const GLIDE_MS = 130;
+// Half the screen's frame rate: the browser may share its cores with the detector.
+const GLIDE_PAUSE_MS = 20;
+const MOST_MARKERS = 40;
 const LOSS_WORDS = { degraded: null, not_covered: "not covered", shed: "shed", missing: "missing" };
 const canvas = find("#waterfall canvas");
 const view = { following: true, number: null, topLine: 0, overlay: true, drawnAt: 0 };
@@ -39,7 +42,7 @@ function glide(now) {
   const near = view.number === frame.flight.number && ahead * frame.scale > 0.5 && ahead < frame.lines;
   view.topLine = near ? view.topLine + ahead * Math.min(1, Math.min(now - view.drawnAt, 50) / GLIDE_MS) : frame.lowest;
   view.number = frame.flight.number;
-  if (near) redraw();
+  if (near) setTimeout(redraw, GLIDE_PAUSE_MS);
 }
 
 function draw(now) {
@@ -71,15 +74,19 @@ function drawTiles(pen) {
   for (const left of lefts) {
     pen.fillStyle = colour("raised");
     pen.fillRect(left, TOP, panel, down(stopLine) - TOP);
-    for (let y = TOP + 60; y < down(stopLine) - 30; y += 120) write(pen, "no preview", left + panel / 2, y, { align: "center" });
+    for (let y = TOP + 60; y < down(stopLine) - 30; y += 120)
+      write(pen, "no preview", left + panel / 2, y, { align: "center" });
   }
   const rows = state.reply.tile_rows;
   const span = rows * flight.stride;
   for (let index = Math.floor(view.topLine / span); index * span < stopLine; index++) {
     const tile = tileOf(flight, index, redraw);
     if (!tile) continue;
-    const [top, bottom] = [index, index + 1].map((edge) => Math.round(down(edge * span) * devicePixelRatio) / devicePixelRatio);
-    const put = (layer, row, side) => pen.drawImage(layer, 0, row, flight.samples / flight.stride, rows, lefts[side], top, panel, bottom - top);
+    const [top, bottom] = [index, index + 1].map(
+      (edge) => Math.round(down(edge * span) * devicePixelRatio) / devicePixelRatio,
+    );
+    const put = (layer, row, side) =>
+      pen.drawImage(layer, 0, row, flight.samples / flight.stride, rows, lefts[side], top, panel, bottom - top);
     pen.imageSmoothingEnabled = scale * flight.stride * devicePixelRatio < 1;
     put(tile.picture, 0, 0);
     put(tile.picture, rows, 1);
@@ -90,21 +97,27 @@ function drawTiles(pen) {
 
 function* losses() {
   for (const cause in LOSS_WORDS) {
-    for (const [first, last] of state.losses.get(frame.flight.number)?.[cause] ?? []) yield { cause, first, last };
+    const { ranges = [], coarse } = state.losses.get(frame.flight.number)?.[cause] ?? {};
+    for (const [first, last] of ranges) yield { cause, first, last, coarse };
   }
 }
 
 function drawLosses(pen) {
   const right = frame.lefts[1] + frame.panel;
-  for (const { cause, first, last } of losses()) {
+  for (const { cause, first, last, coarse } of losses()) {
     const [top, bottom] = [Math.max(down(first), TOP - 2), Math.min(down(last + 1), frame.height)];
     if (bottom < top) continue;
     pen.fillStyle = hatch(pen, cause);
     // Degraded lines were scored, so their mark stays in the margin. Uncovered ones still have a test picture.
     const width = { degraded: MARGIN - 2, not_covered: MARGIN + frame.panel }[cause] ?? right;
-    pen.fillRect(0, top, width, Math.max(bottom - top, 2));
+    const tall = Math.max(bottom - top, 2);
+    pen.fillRect(0, top, MARGIN - 2, tall);
+    // A mark that is wider than its loss must let the scored lines show through.
+    pen.globalAlpha = coarse || tall < 4 ? 0.45 : 1;
+    pen.fillRect(0, top, width, tall);
+    pen.globalAlpha = 1;
     if (!LOSS_WORDS[cause] || bottom - top < 14) continue;
-    const words = `Lines ${whole(first)} to ${whole(last)} ${LOSS_WORDS[cause]}`;
+    const words = `${coarse ? "Some of lines" : "Lines"} ${whole(first)} to ${whole(last)} ${LOSS_WORDS[cause]}`;
     const half = pen.measureText(words).width / 2 + 8;
     pen.fillStyle = "#000";
     pen.fillRect(width / 2 - half, (top + bottom) / 2 - 9, 2 * half, 18);
@@ -124,12 +137,16 @@ function drawLineNumbers(pen) {
 function drawAlerts(pen) {
   const { flight, lefts, lines, scale } = frame;
   spots = ranked()
-    .filter((alert) => alert.flight_number === flight.number && Math.abs(alert.line - view.topLine - lines / 2) < lines / 2 + 1)
+    .filter(
+      (alert) =>
+        alert.flight_number === flight.number && Math.abs(alert.line - view.topLine - lines / 2) < lines / 2 + 1,
+    )
     .map((alert) => ({ alert, x: lefts[1] + (alert.sample + 0.5) * scale, y: down(alert.line + 0.5) }));
   if (!view.overlay) return;
-  drawMarkers(pen, spots, { size: 13, hollow: true, most: 40 });
+  drawDots(pen, spots.slice(MOST_MARKERS));
+  drawMarkers(pen, spots, { size: scale < 1 ? 9 : 13, hollow: true, most: MOST_MARKERS });
   const chosen = spots.find(({ alert }) => alert.id === state.chosen);
-  if (chosen) drawRing(pen, chosen.x - lefts[1] + lefts[0], chosen.y, 20);
+  if (chosen) drawRing(pen, chosen.x - lefts[1] + lefts[0], chosen.y, 18);
 }
 
 // The whole flight in one strip, with its losses, so that a gap that has scrolled away stays in sight.
@@ -143,20 +160,26 @@ function drawScrollBar(pen) {
   };
   band(firstLine, Math.max(flight.stop_line - firstLine, lines), colour("raised"), 0, 0);
   band(view.topLine, lines, colour("quiet"), 0, 6);
-  for (const { cause, first, last } of losses()) if (cause !== "degraded") band(first, last + 1 - first, "#f06a1d", 2, 2);
+  for (const { cause, first, last } of losses())
+    if (cause !== "degraded") band(first, last + 1 - first, "#f06a1d", 2, 2);
 }
 
 function showControls(flight) {
   const live = Boolean(state.reply?.live);
   const [follow, flights] = [find("#follow"), find("#flights")];
   setText(follow, view.following ? "Following" : "Paused: follow");
-  Object.assign(follow, { ariaPressed: view.following, hidden: !live, className: view.following || flight.ended ? "" : "calling" });
+  Object.assign(follow, {
+    ariaPressed: view.following,
+    hidden: !live,
+    className: view.following || flight.ended ? "" : "calling",
+  });
   find("#overlay").ariaPressed = view.overlay;
   setText(find("#position"), frame ? `${whole(flight.stop_line - frame.firstLine)} lines` : "");
   flights.hidden = state.flights.size < 2;
   const known = [...state.flights.values()].sort((a, b) => a.number - b.number);
   const names = known.map((each) => `${each.number}: ${each.name}`);
-  if (flights.dataset.names !== names.join()) flights.replaceChildren(...known.map((each, at) => new Option(names[at], each.number)));
+  if (flights.dataset.names !== names.join())
+    flights.replaceChildren(...known.map((each, at) => new Option(names[at], each.number)));
   flights.dataset.names = names.join();
   if (flight && document.activeElement !== flights) flights.value = flight.number;
 }
@@ -173,7 +196,8 @@ function jump(y) {
 
 function reveal(alert) {
   const flight = state.flights.get(alert.flight_number);
-  const inSight = alert.flight_number === view.number && frame && down(alert.line) > TOP + 20 && down(alert.line) < frame.height - 20;
+  const inSight =
+    alert.flight_number === view.number && frame && down(alert.line) > TOP + 20 && down(alert.line) < frame.height - 20;
   if (!flight?.samples || inSight) return;
   hold(alert.line - measure(flight, canvas.clientWidth, canvas.clientHeight).lines / 2, flight.number);
 }

@@ -61,6 +61,7 @@ def test_a_crew_flies_the_live_demo_and_its_verdicts_are_exported(page, tmp_path
             page.keyboard.press("y")
             expect(page.locator("#toast")).to_contain_text("Copied")
             assert page.evaluate("navigator.clipboard.readText()") == "{lat:.6f}, {lon:.6f}".format_map(alerts[0])
+            page.wait_for_timeout(800)  # A verdict is refused just after the page has changed the alert by itself.
             press(page, "c", titles[1])
             press(page, "d", titles[2])
             press(page, "d", titles[3])
@@ -120,6 +121,20 @@ def test_it_turns_stale_and_recovers_by_itself(page, tmp_path):
             expect(page.locator(f"{ROWS}.confirmed span")).to_have_text("Arrival 0")
             expect(banner).to_be_hidden()
         expect(state).to_have_text("Stopped")
+
+
+def test_the_strongest_alert_is_shown_only_until_someone_touches_the_page(page, tmp_path):
+    survey = Survey(peaks=((0, 5), (1, 5), (2, 5)))
+    with live_output(tmp_path) as (output, endpoint), serving(endpoint, tmp_path) as console:
+        page.goto(console.address)
+        output.open_flight(survey.flight, simulated=True)
+        for line, title in enumerate(("Arrival 0", "Departure 1")):
+            survey.fly(output, [line])
+            expect(page.locator("#title")).to_have_text(title)
+        page.click("#title")
+        survey.fly(output, [2])
+        expect(page.locator(ROWS)).to_have_count(3)
+        assert page.inner_text("#title") == "Departure 1"
 
 
 def test_a_finished_run_on_a_tablet_with_a_token(page, tmp_path):

@@ -127,7 +127,7 @@ def test_a_late_console_takes_pictures_and_gaps_from_the_folder(tmp_path):
         Survey(lines=100, missing=range(60, 70)).fly_whole(output)
         output.archive.settle(PATIENCE_S)
         with serving(endpoint, tmp_path) as both, serving(endpoint, None) as feed_only:
-            wait_until(lambda: [0, "missing", [[60, 69]]] in items(both, "losses"))
+            wait_until(lambda: [0, "missing", [[60, 69]], False] in items(both, "losses"))
             assert ask(both, "/api/tiles/0/1").getheader("Content-Type") == "image/png"
             assert wait_until(lambda: items(feed_only, "alert")) == wait_until(lambda: items(both, "alert"))
             refusal = ask(feed_only, "/api/alerts/0/verdict", {"run": changes(both)["run"], "verdict": "confirmed"})

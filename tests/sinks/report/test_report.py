@@ -47,6 +47,18 @@ def test_the_score_picture_keeps_single_pixels_of_a_long_flight(tmp_path):
     assert "no positions" in page
 
 
+class HalfPlaced(Survey):
+    def place(self, line, sample):
+        places = super().place(line, sample)
+        if line in range(100, 120):
+            places[16:] = np.nan
+        return places
+
+
+def test_the_plan_claims_no_ground_across_lines_that_are_off_the_map(tmp_path):
+    assert re.search(r'd="([^"]*)" class="covered"', report_of(stored(tmp_path, HalfPlaced())))[1].count("Z") == 2
+
+
 def test_a_thinned_score_picture_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(overview, "MAX_SCORES_READ", 20_000)
     assert "made from 900 evenly spaced lines" in report_of(stored(tmp_path, Survey(lines=1800, located=False)))
