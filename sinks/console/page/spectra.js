@@ -19,7 +19,7 @@ export function drawSpectra(canvas, evidence) {
   const right = (band) => SIDE + ((band - first) / span) * (width - 2 * SIDE);
   const down = (value) => height - BOTTOM - ((value - low) / range) * (height - TOP - BOTTOM);
 
-  const step = Math.max(1, roundStep((span * 170) / width));
+  const step = Math.max(1, roundStep((span * 130) / width));
   for (let band = Math.ceil(first / step) * step; band <= first + span; band += step) {
     trace(pen, [
       [right(band), TOP],

@@ -171,7 +171,7 @@ function showControls(flight) {
   Object.assign(follow, {
     ariaPressed: view.following,
     hidden: !live,
-    className: view.following || flight.ended ? "" : "calling",
+    className: !view.following && state.reply?.status?.state === "flying" ? "calling" : "",
   });
   find("#overlay").ariaPressed = view.overlay;
   setText(find("#position"), frame ? `${whole(flight.stop_line - frame.firstLine)} lines` : "");

@@ -101,6 +101,8 @@ def test_it_turns_stale_and_recovers_by_itself(page, tmp_path):
             )
             painted(page, "#waterfall", LOST_RGB)
             expect(page.locator("#losses")).to_contain_text("10 missing")
+            page.keyboard.press("l")
+            expect(page.locator("#follow")).to_have_class("calling")
             page.click("#confirmed")
             expect(page.locator(f"{ROWS}.confirmed")).to_have_count(1)
             vitals |= {"state": "stalled", "silence_s": 7.2, "problems": {"journal": "the disk is full"}}
