@@ -228,7 +228,7 @@ class Engine:
         self._describer.enter(line)
         if (fit := self._tail.fit) and not self._surveying:
             threshold = max(fit.score_at(self._settings.false_alarm_rate), detector.least_threshold)
-            outlines = detector.outlines(pipeline.scored_step)
+            outlines = detector.outlines(pipeline.scored_step, threshold)
             rows = (
                 (scores, scores, scores) if outlines is None else (scores, outlines[0, columns], outlines[1, columns])
             )

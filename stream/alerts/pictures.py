@@ -3,10 +3,10 @@
 import numpy as np
 
 from stream.arrays import Bytes, Doubles, Floats
-from stream.kernels.compiler import kernel
-from stream.kernels.products import multiply
+from stream.kernels.compiler import lean_kernel
+from stream.kernels.lanes import LANES, load, store
 from stream.records import PREVIEW_WIDTH, Preview
-from stream.rings import MARGIN, Ring, row_width, zeros
+from stream.rings import MARGIN, Ring, row_width
 from stream.spectra.basis import Basis
 
 PICTURE_SIDE = 32
@@ -36,7 +36,23 @@ def colour_matrix(basis: Basis, channels: list[int], gain: Doubles, stretch_from
     return np.ascontiguousarray(affine / (high - low + 1e-20)[:, None], np.float32)
 
 
-@kernel
+@lean_kernel
+def add_colours(matrices: tuple[Floats, Floats], passes: tuple[Floats, Floats], out: Floats) -> None:
+    """Fill (pass, colours and the mask, columns) from the first rows of each pass, and its last, the mask."""
+    for side in range(2):
+        matrix, rows = matrices[side], passes[side]
+        for column in range(MARGIN, rows.shape[1] - MARGIN, LANES):
+            present = load(rows, len(rows) - 1, column)
+            store(present, out, side, 3, column)
+            for colour in range(3):
+                value = matrix[colour, -1] * present
+                for i in range(matrix.shape[1] - 1):
+                    if matrix[colour, i]:
+                        value += matrix[colour, i] * load(rows, i, column)
+                store(value, out, side, colour, column)
+
+
+@lean_kernel
 def to_bytes(colours: Floats, mask: Floats, start: int, stride: int, white: float, out: Bytes) -> None:
     """Every `stride`-th sample from `start`, with a gamma of about 0.75. Only an absent pixel is black."""
     for i in range(len(out)):
@@ -46,12 +62,15 @@ def to_bytes(colours: Floats, mask: Floats, start: int, stride: int, white: floa
             out[i, colour] = 1 + int(127 * (level + np.sqrt(level))) if mask[column] else 0
 
 
-@kernel
+@lean_kernel
 def cut(ring: Floats, top: int, left: int, out: Bytes) -> None:
     """Fill (2, rows, columns, 3). The stretch is widened as far as needed to keep a bright object's colour."""
     white = 1.0
     for row in range(out.shape[1]):
-        white = max(white, ring[(top + row) % len(ring), :, :3, MARGIN + left : MARGIN + left + out.shape[2]].max())
+        for side in range(2):
+            for colour in range(3):
+                for column in range(MARGIN + left, MARGIN + left + out.shape[2]):
+                    white = max(white, ring[(top + row) % len(ring), side, colour, column])
     for side in range(2):
         for row in range(out.shape[1]):
             rows = ring[(top + row) % len(ring), side]
@@ -63,17 +82,13 @@ class Pictures:
         self._samples = samples
         self._matrices = reference_matrix, test_matrix
         self._ring = Ring(_DEPTH, 2, 4, row_width(samples))
-        self._reference = zeros(reference_matrix.shape[1], row_width(samples))
         self._newest = 0
         self._stride = -(-samples // PREVIEW_WIDTH)
 
     def add(self, step: int, pair: Floats, test: Floats) -> None:
         """The test is shown even where the reference has nothing."""
         self._newest = step
-        self._reference[:-1], self._reference[-1] = pair[: len(self._reference) - 1], pair[-1]
-        for colours, matrix, rows in zip(self._ring[step], self._matrices, (self._reference, test), strict=True):
-            multiply(matrix, rows, colours)
-            colours[3] = rows[-1]
+        add_colours(self._matrices, (pair, test), self._ring[step])
 
     def preview(self, step: int, number: int) -> Preview | None:
         if number % self._stride:

@@ -8,7 +8,7 @@ that best meets t = r + g . d solves G d = h, with G the sum of g g' and h the s
 import numpy as np
 
 from stream.arrays import Doubles, Floats
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, QUAD, filled, if_less, load, maximum, minimum, store, total
 from stream.rings import MARGIN
 
@@ -26,7 +26,7 @@ _PRIOR_WEIGHT = 0.02
 _PRIOR_DECAY = 0.9
 
 
-@kernel
+@lean_kernel
 def keep_detail(test: Floats, sampled: Floats, detail: Floats) -> None:
     """Subtract a running mean along the line, so that other light leaves alignment alone."""
     components = min(len(test) - 1, QUAD)
@@ -47,7 +47,7 @@ def keep_detail(test: Floats, sampled: Floats, detail: Floats) -> None:
                 store(difference * share * present, detail, row, column)
 
 
-@kernel
+@lean_kernel
 def weigh_terms(detail: Floats, levels: Doubles, terms: Floats, sums: Doubles) -> float:
     """Fill `terms`, and `sums` with this line's weighted share of `levels`. Returns the sum of the weights.
 
@@ -59,8 +59,8 @@ def weigh_terms(detail: Floats, levels: Doubles, terms: Floats, sums: Doubles) -
     for column in range(MARGIN, detail.shape[1] - MARGIN, LANES):
         rr, rc, cc, re, ce, error = filled(0), filled(0), filled(0), filled(0), filled(0), filled(0)
         for k in range(QUAD):
-            precision = levels[2, k] ** -0.5
-            to_test, to_reference = precision * levels[0, k] ** -0.5, precision * levels[1, k] ** -0.5
+            precision = 1 / np.sqrt(levels[2, k])
+            to_test, to_reference = precision / np.sqrt(levels[0, k]), precision / np.sqrt(levels[1, k])
             e = to_test * load(detail, k, column) - to_reference * load(detail, QUAD + k, column)
             r, c = to_reference * load(detail, 2 * QUAD + k, column), to_reference * load(detail, 3 * QUAD + k, column)
             rr, rc, cc, re, ce, error = rr + r * r, rc + r * c, cc + c * c, re + r * e, ce + c * e, error + e * e
@@ -74,14 +74,22 @@ def weigh_terms(detail: Floats, levels: Doubles, terms: Floats, sums: Doubles) -
         sums[3, 0] += total(trust * (rr + cc))
         for k in range(QUAD):
             t, r = load(detail, k, column), load(detail, QUAD + k, column)
-            e = levels[0, k] ** -0.5 * t - levels[1, k] ** -0.5 * r
+            e = (1 / np.sqrt(levels[0, k])) * t - (1 / np.sqrt(levels[1, k])) * r
             sums[0, k] += total(trust * t * t)
             sums[1, k] += total(trust * r * r)
             sums[2, k] += total(trust * e * e)
     return weights
 
 
-@kernel
+@lean_kernel
+def blend_levels(levels: Doubles, sums: Doubles, weight: float, memory_lines: int) -> None:
+    for row in range(LEVEL_ROWS):
+        for k in range(QUAD):
+            level = levels[row, k] + (sums[row, k] / weight - levels[row, k]) / memory_lines
+            levels[row, k] = max(level, 1e-3 if row == 2 else 1e-9)
+
+
+@lean_kernel
 def agreement(detail: Floats, first: int, other: Floats, second: int, levels: Doubles) -> tuple[float, float]:
     """A correlation in which no pixel counts for more than one, as its numerator and its denominator.
 
@@ -91,15 +99,15 @@ def agreement(detail: Floats, first: int, other: Floats, second: int, levels: Do
     for column in range(MARGIN, detail.shape[1] - MARGIN, LANES):
         product, square = filled(0), filled(0)
         for k in range(QUAD):
-            a = levels[first, k] ** -0.5 * load(detail, first * QUAD + k, column)
-            b = levels[second, k] ** -0.5 * load(other, second * QUAD + k, column)
+            a = (1 / np.sqrt(levels[first, k])) * load(detail, first * QUAD + k, column)
+            b = (1 / np.sqrt(levels[second, k])) * load(other, second * QUAD + k, column)
             product, square = product + a * b, square + 0.5 * (a * a + b * b)
         weight = load(detail, _MASK, column) * load(other, _MASK, column) / (QUAD + square)
         together, energy = together + weight * product, energy + weight * square
     return total(together), total(energy)
 
 
-@kernel
+@lean_kernel
 def line_equations(terms: Floats, across: Floats, information: Doubles, pull: Doubles) -> None:
     """G and h for the whole line's (row, column) offset and its change with `across`, from -1 to 1 over the swath."""
     for term in range(TERMS):
@@ -120,7 +128,7 @@ def line_equations(terms: Floats, across: Floats, information: Doubles, pull: Do
             pull[term - 3], pull[term - 1] = total(level), total(first)
 
 
-@kernel
+@lean_kernel
 def spread_terms(terms: Floats, flow: Floats, across: Floats, moved: Doubles, window: Floats, out: Floats) -> None:
     """Restate `terms`, taken at `flow` before the line `moved`, for the flow itself; smooth them along the line."""
     for column in range(MARGIN, terms.shape[1] - MARGIN, LANES):
@@ -138,7 +146,7 @@ def spread_terms(terms: Floats, flow: Floats, across: Floats, moved: Doubles, wi
             store(value, out, term, column)
 
 
-@kernel
+@lean_kernel
 def solve_flow(ring: Floats, first_step: int, window: Floats, flow: Floats) -> None:
     """Solve with the terms of the steps from `first_step` on. Bare ground keeps a fading copy of the old `flow`."""
     for column in range(MARGIN, flow.shape[1] - MARGIN, LANES):
@@ -159,9 +167,9 @@ def solve_flow(ring: Floats, first_step: int, window: Floats, flow: Floats) -> N
             store(minimum(maximum(value, -LARGEST_FLOW), LARGEST_FLOW), flow, axis, column)
 
 
-@kernel
+@lean_kernel
 def displace(nominal: Doubles, offset: Doubles, across: Floats, flow: Floats, places: Doubles) -> None:
     for axis in range(2):
+        middle, slope, u, local = offset[axis], offset[2 + axis], across[MARGIN:], flow[axis, MARGIN:]
         for sample in range(places.shape[1]):
-            shift = offset[axis] + offset[2 + axis] * across[MARGIN + sample] + flow[axis, MARGIN + sample]
-            places[axis, sample] = nominal[axis, sample] + shift
+            places[axis, sample] = nominal[axis, sample] + (middle + slope * u[sample] + local[sample])

@@ -1,11 +1,10 @@
 """Judges, line by line, whether the reference that was sampled shows the same ground as the test."""
 
-import numpy as np
-
 from stream.alignment.flow import agreement
 from stream.arrays import Doubles, Floats
 
 _DEPTH = 16
+_NO_EVIDENCE: tuple[float, ...] = (0.0,) * 6
 _JUDGED_LINES = 5
 _LINES_TO_LOSE = 8
 _LEAST_MATCH = 0.12
@@ -23,7 +22,7 @@ class LockMonitor:
     def __init__(self, samples: int) -> None:
         self._least_energy = max(_LEAST_ENERGY_PER_SAMPLE * samples, _LEAST_ENERGY)
         # For each step, a numerator and a denominator: between the passes, then within the test and the reference.
-        self._evidence = np.zeros((_DEPTH, 6))
+        self._evidence = [_NO_EVIDENCE] * _DEPTH
         self._usual_match = 0.0
         self.restart()
 
@@ -40,7 +39,7 @@ class LockMonitor:
         return self._doubted_lines >= _LINES_TO_LOSE
 
     def skip(self, step: int) -> None:
-        self._evidence[step % _DEPTH] = 0
+        self._evidence[step % _DEPTH] = _NO_EVIDENCE
 
     def observe(self, step: int, detail: Floats, previous: Floats, levels: Doubles) -> bool:
         """Record a line's evidence. Returns whether this line alone matches."""
@@ -51,7 +50,7 @@ class LockMonitor:
 
     def trusts(self, step: int) -> bool:
         """Judge a line by itself and the few after it. Call once for each line, in order."""
-        sums = self._evidence.take(range(step, step + _JUDGED_LINES), axis=0, mode="wrap").sum(axis=0).tolist()
+        sums = map(sum, zip(*[self._evidence[(step + ahead) % _DEPTH] for ahead in range(_JUDGED_LINES)], strict=True))
         together, energy, test_texture, test_energy, reference_texture, reference_energy = sums
         if energy < self._least_energy:
             return not self._doubted_lines

@@ -53,7 +53,7 @@ class Detector(ABC):
     def score(self, step: int, out: Floats) -> None:
         """The pair ring has just got `step`. Fill the padded row `out` for `step - look_ahead`, NaN where unscored."""
 
-    def outlines(self, step: int) -> Floats | None:
+    def outlines(self, step: int, threshold: float) -> Floats | None:
         """Two padded rows for the step just scored, in units of score, if objects reach beyond their detections.
 
         Pixels above the threshold in the first belong to an object; in the second they only join its parts.

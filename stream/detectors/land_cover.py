@@ -6,14 +6,14 @@ from stream.alerts.tail import TailShape
 from stream.arrays import Floats
 from stream.detectors.base import Context, Detector
 from stream.detectors.equaliser import Equaliser
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, sqrt, store
 from stream.rings import MARGIN, Ring, row_width
 
 _NOISE_FLOOR = 0.01
 
 
-@kernel
+@lean_kernel
 def error_length(errors: Floats, mask: Floats, out: Floats) -> None:
     """Fill two rows: the length of each pixel's error, and the mask."""
     for column in range(MARGIN, len(mask) - MARGIN, LANES):
@@ -24,7 +24,7 @@ def error_length(errors: Floats, mask: Floats, out: Floats) -> None:
         store(load(mask, column), out, 1, column)
 
 
-@kernel
+@lean_kernel
 def pool(lengths: Floats, step: int, out: Floats) -> None:
     """The square of the binomially weighted mean of the lengths around each pixel of `step`."""
     for column in range(MARGIN, len(out) - MARGIN, LANES):

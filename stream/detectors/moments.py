@@ -7,7 +7,7 @@ import numpy as np
 from stream.arrays import Doubles, Floats
 from stream.rings import MARGIN
 
-_SAMPLES_PER_LINE = 160
+_SAMPLES_PER_LINE = 100
 _LONGEST_REFIT_LINES = 64
 _STARTING_REFITS = (1, 4, 16)
 _ORDINARY_SHARE = 0.7
@@ -20,8 +20,8 @@ class RunningMoments:
 
     With `memory_lines`, old lines fade and a wide swath gives only every few lines. With `robust`, a pixel far outside
     the present fit counts for next to nothing, unless much of its line is as far: a changed object stays out, and new
-    light comes in. If the first `reference_rank` dimensions are the reference and the rest the test, a pixel that is odd
-    in both is new ground and comes in too. `floor` is a variance added to every dimension.
+    light comes in. If the first `reference_rank` dimensions are the reference and the rest the test, a pixel that is
+    odd in both is new ground and comes in too. `floor` is a variance added to every dimension.
     """
 
     def __init__(
@@ -47,13 +47,14 @@ class RunningMoments:
 
     def learn(self, rows: Floats) -> None:
         """Take padded rows: one for each dimension, then the mask."""
+        starting = self._robust and self._lines < _STARTING_REFITS[-1]
+        if (self._lines + 1) % self._interval and self._lines and not starting:
+            self._lines += 1
+            return
         present = rows[-1, self._columns]
         if self._frozen or not present.any():
             return
         self._lines += 1
-        starting = self._robust and self._lines <= _STARTING_REFITS[-1]
-        if self._lines % self._interval and self._lines > 1 and not starting:
-            return
         values = rows[:-1, self._columns]
         values = (values if present.all() else values[:, present > 0]).astype(np.float64)
         if self._lines == 1:

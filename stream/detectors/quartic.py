@@ -8,11 +8,11 @@ Everything here works on lanes.
 from typing import Any
 
 from stream.arrays import Floats
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import filled, if_less, load, maximum, minimum
 
 
-@kernel
+@lean_kernel
 def quartic_of(errors: Floats, corners: tuple[int, int, int, int], size: int) -> Any:
     """The nine coefficients. `corners` are the first rows of the errors at (0, 0), (1, 0), (0, 1) and (1, 1)."""
     a = b = c = d = e = f = g = h = k = filled(0)
@@ -25,7 +25,7 @@ def quartic_of(errors: Floats, corners: tuple[int, int, int, int], size: int) ->
     return a, 2 * b, 2 * c, 2 * d, e, f, 2 * g, 2 * h, k
 
 
-@kernel
+@lean_kernel
 def with_prior(quartic: Any, precision: Floats, start: Any, signs: tuple[int, int], weight: Any) -> Any:
     """Add weight * s' precision s, where s = start + (signs[0] * alpha, signs[1] * beta)."""
     a, b, c, d, e, f, g, h, k = quartic
@@ -37,18 +37,18 @@ def with_prior(quartic: Any, precision: Floats, start: Any, signs: tuple[int, in
     return a, b, c, d, e, f, g, h, k + weight * (first * start[0] + second * start[1])
 
 
-@kernel
+@lean_kernel
 def quartic_at(quartic: Any, alpha: Any, beta: Any) -> Any:
     a, b, c, d, e, f, g, h, k = quartic
     return alpha * (alpha * (beta * (a * beta + b) + e) + beta * (c * beta + d) + g) + beta * (f * beta + h) + k
 
 
-@kernel
+@lean_kernel
 def _unit(value: Any) -> Any:
     return minimum(maximum(value, 0), 1)
 
 
-@kernel
+@lean_kernel
 def closed_form_minimum(quartic: Any) -> Any:
     """(q, alpha, beta): the least of q's exact minima on the four edges and the minimum of its expansion about the
     quadrant's centre. Every candidate is a true value of q, so a saddle or a point outside can never win wrongly."""

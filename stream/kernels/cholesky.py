@@ -7,17 +7,17 @@ A symmetric or lower triangular matrix is packed by rows: entry (i, j), j <= i, 
 from typing import Any
 
 from stream.arrays import Floats
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import filled, load, maximum, sqrt, store
 
 
-@kernel
+@lean_kernel
 def packed(size: int) -> int:
     """The entries in a triangle of `size` rows."""
     return size * (size + 1) >> 1
 
 
-@kernel
+@lean_kernel
 def factorise(matrix: Floats, start: int, size: int, loading: Any) -> None:
     """Replace the triangle at row `start` by the factor of itself plus `loading` times the identity.
 
@@ -38,7 +38,7 @@ def factorise(matrix: Floats, start: int, size: int, loading: Any) -> None:
         store(1 / sqrt(maximum(diagonal, floor)), matrix, row + i, 0)
 
 
-@kernel
+@lean_kernel
 def substitute(factor: Floats, start: int, vectors: Floats, offset: int, first: int, stop: int) -> Any:
     """Whiten entries `first` to `stop` of the vector at row `offset` in place; return the sum of their squares.
 

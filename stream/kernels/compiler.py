@@ -65,7 +65,21 @@ def _sources(function: Callable[..., Any]) -> set[Path]:
 
 def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL, and cache on disk if anywhere is writable."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=set(FLOAT_FLAGS))(function)
+    return _compile(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no array, and so need not count references, which can cost more than its work."""
+    return _compile(function, _nrt=False)
+
+
+def inlined_kernel(function: Function) -> Function:
+    """A lean kernel that is called for each pixel with many arguments."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=set(FLOAT_FLAGS), **options)(function)
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = _SafeCache(function)
     return cast(Function, compiled)

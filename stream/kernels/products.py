@@ -1,12 +1,12 @@
 """A small matrix applied to every sample of a line."""
 
 from stream.arrays import Floats
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, filled, load, store
 from stream.rings import MARGIN
 
 
-@kernel
+@lean_kernel
 def multiply(matrix: Floats, rows: Floats, out: Floats) -> None:
     """out[i] = sum over j of matrix[i, j] * rows[j], between the margins. Further rows of either are left alone.
 

@@ -8,7 +8,7 @@ from stream.arrays import Doubles, Floats
 from stream.background import Background
 from stream.detectors.base import Context
 from stream.detectors.catalogue import Plan
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import lean_kernel
 from stream.pipeline.intake import HeldLine
 from stream.pipeline.lock_search import LockSearch
 from stream.pipeline.placement import Placement
@@ -29,7 +29,7 @@ _SIGMA_ALIGNED, _SIGMA_UNALIGNED = 0.1, 0.4
 _REHEARSAL_WEIGHT = 0.3
 
 
-@kernel
+@lean_kernel
 def join_passes(reference: Floats, test: Floats, pair: Floats) -> None:
     """Fill an entry of the pair ring from two sets of padded rows, each with its mask last."""
     first, second, present = len(reference) - 1, len(test) - 1, pair[len(pair) - 1]
@@ -118,8 +118,8 @@ class Pipeline:
             if self._tracker:
                 self._tracker.skip(self._step)
             return
-        self.spectra.project(line, test)
-        self.blank_lines = 0 if 8 * np.count_nonzero(test[-1]) > self.pair.samples else self.blank_lines + 1
+        present = self.spectra.project(line, test)
+        self.blank_lines = 0 if 8 * present > self.pair.samples else self.blank_lines + 1
         if self.context.noise:
             self.context.noise.learn(self.spectra.channels, self.pair.samples)
         self._stopwatch.lap("project")
@@ -135,9 +135,9 @@ class Pipeline:
         if line is None or line.nominal is None or (self._tracker and not self._tracker.lock.trusts(step)):
             self.pair[step][:] = 0
             return
-        line.places = line.nominal.copy()
+        line.places = line.nominal
         if self._tracker:
-            self._tracker.settle(step, line.nominal, line.places)
+            line.places = self._tracker.settle(step, line.nominal)
             self.ever_locked |= self._tracker.lock.confirmed
         self._tiles.sample(line.places, self._sampled)
         join_passes(self._sampled, self.tests[step], self.pair[step])
@@ -158,7 +158,7 @@ class Pipeline:
         """Find `lines` in the reference and get ready for the first of them. `pixels` samples their channels."""
         offset: Doubles | None = np.zeros(2)
         if self._tracker:
-            expected = self._tracker.expected_offset(lines[-1].number)[:2]
+            expected = self._tracker.expected_offset(lines[-1].number)
             self._fit_gain(lines, pixels, expected)
             block = zeros(len(lines), *self.tests[0].shape)
             for line, rows in zip(lines, block, strict=True):

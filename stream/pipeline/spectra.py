@@ -78,6 +78,6 @@ class Spectra:
             self.test_basis = basis.for_gain(self.gain)
             self._matrix = self.test_basis.kernel_matrix
 
-    def project(self, line: HeldLine, out: Floats) -> None:
-        """Also leaves the line's channels in `channels`."""
-        project_line(line.raw, self.test_binning, self._matrix, self.channels, out)
+    def project(self, line: HeldLine, out: Floats) -> float:
+        """Returns the number of pixels present, and leaves the line's channels in `channels`."""
+        return project_line(line.raw, self.test_binning, self._matrix, self.channels, out)

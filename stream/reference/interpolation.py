@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream.arrays import Array, Doubles, Floats
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import inlined_kernel, lean_kernel
 from stream.kernels.lanes import QUAD, filled_quad, load_quad, store
 from stream.rings import MARGIN
 
@@ -13,13 +13,16 @@ TILE_SHIFT = 5
 TILE = 1 << TILE_SHIFT
 TAPS = 6
 _BEFORE = TAPS // 2 - 1
-_PHASES = 256
+# A place just under a whole number rounds up to it, and reads one pixel further.
+_REACH = TAPS // 2 + 1
+_PHASE_SHIFT = 8
+_PHASES = 1 << _PHASE_SHIFT
 
 
 class Tiles(NamedTuple):
-    """`pixels` is (slots * TILE * TILE, components rounded up to QUAD), NaN where absent, and all NaN in slot 0.
+    """`pixels` is (slots * TILE * TILE, components rounded up to QUAD), NaN where absent, all NaN in slot 0.
 
-    `slots` gives each tile's slot. `rows` and `columns` are the size of the whole image.
+    The last slot is scratch. `slots` gives each tile's slot. `rows` and `columns` are the size of the whole image.
     """
 
     pixels: Floats
@@ -39,36 +42,39 @@ def _tap_weights(phases: Doubles) -> Doubles:
     return np.asarray(weights - lever * ((weights * distance).sum(1) / ((lever * distance).sum(1) + 1e-12))[:, None])
 
 
-_STEPS = np.linspace(0, 1, _PHASES + 1)
+_STEPS = np.arange(_PHASES) / _PHASES
 # For each phase, the weights of the value and then of its slope.
 WEIGHTS = np.stack(
     [_tap_weights(_STEPS).round(9), (_tap_weights(_STEPS + 0.05) - _tap_weights(_STEPS - 0.05)) / 0.1], axis=1
 ).astype(np.float32)
 
 
-@kernel
+@lean_kernel
 def pixel_index(slots: Array, row: int, column: int) -> int:
-    slot = slots[row >> TILE_SHIFT, column >> TILE_SHIFT]
+    slot = slots[np.uint64(row >> TILE_SHIFT), np.uint64(column >> TILE_SHIFT)]
     return int((slot * TILE + (row & TILE - 1)) * TILE + (column & TILE - 1))
 
 
-@kernel
+@lean_kernel
 def missing_tiles(tiles: Tiles, places: Doubles, wanted: Array, stamps: Array, stamp: int) -> int:
     """List in `wanted` the tiles that sampling at `places` needs and that are in no slot; stamp the others' slots."""
-    count, previous = 0, (-1, -1, -1, -1)
+    count = 0
+    low_row = high_row = low_column = high_column = 0.0
     for sample in range(places.shape[1]):
         row, column = places[0, sample], places[1, sample]
+        if low_row < row < high_row and low_column < column < high_column:
+            continue
         if not (-1 < row < tiles.rows and -1 < column < tiles.columns):
             continue
         span = (
             max(int(row) - TAPS // 2, 0) >> TILE_SHIFT,
-            min(int(row) + TAPS // 2, tiles.rows - 1) >> TILE_SHIFT,
+            min(int(row) + _REACH, tiles.rows - 1) >> TILE_SHIFT,
             max(int(column) - TAPS // 2, 0) >> TILE_SHIFT,
-            min(int(column) + TAPS // 2, tiles.columns - 1) >> TILE_SHIFT,
+            min(int(column) + _REACH, tiles.columns - 1) >> TILE_SHIFT,
         )
-        if span == previous:
-            continue
-        previous = span
+        # Places that need no other tiles than these can be passed over.
+        low_row, high_row = span[0] * TILE + _BEFORE + 0.5, (span[1] + 1) * TILE - _REACH
+        low_column, high_column = span[2] * TILE + _BEFORE + 0.5, (span[3] + 1) * TILE - _REACH
         for tile_row in range(span[0], span[1] + 1):
             for tile_column in range(span[2], span[3] + 1):
                 slot = tiles.slots[tile_row, tile_column]
@@ -79,11 +85,11 @@ def missing_tiles(tiles: Tiles, places: Doubles, wanted: Array, stamps: Array, s
     return count
 
 
-@kernel
-def _bilinear(tiles: Tiles, row: float, column: float, values: Floats) -> bool:
+@lean_kernel
+def _bilinear(tiles: Tiles, row: float, column: float, out: Floats, out_column: int) -> bool:
     """Near absent pixels: the present ones of the four neighbours, if they carry over half the weight."""
     top, left = int(np.floor(row)), int(np.floor(column))
-    values[:] = 0
+    out[:, out_column] = 0
     covered = 0.0
     for i in range(top, top + 2):
         for j in range(left, left + 2):
@@ -91,56 +97,100 @@ def _bilinear(tiles: Tiles, row: float, column: float, values: Floats) -> bool:
             if not np.isnan(tiles.pixels[index, 0]):
                 weight = (1 - abs(row - i)) * (1 - abs(column - j))
                 covered += weight
-                for k in range(tiles.pixels.shape[1]):
-                    values[k] += weight * tiles.pixels[index, k]
-    for k in range(tiles.pixels.shape[1]):
-        values[k] /= covered
+                for k in range(len(out) - 1):
+                    out[k, out_column] += weight * tiles.pixels[index, k]
+    for k in range(len(out) - 1):
+        out[k, out_column] /= covered
     return covered > 0.5
 
 
-@kernel
-def interpolate(tiles: Tiles, weights: Floats, places: Doubles, slopes: bool, out: Floats) -> None:
+@lean_kernel
+def _is_inside(tiles: Tiles, row: float, column: float) -> bool:
+    return -0.5 <= row < tiles.rows - 0.5 and -0.5 <= column < tiles.columns - 0.5
+
+
+@lean_kernel
+def _first_tap(place: float) -> tuple[int, np.uint64]:
+    """The first pixel that is read for a place, and the place's phase."""
+    fine = int((place + 1) * _PHASES + 0.5)
+    return (fine >> _PHASE_SHIFT) - 1 - _BEFORE, np.uint64(fine & _PHASES - 1)
+
+
+@inlined_kernel
+def _gather(tiles: Tiles, top: int, left: int) -> int:
+    """The index of the first of TAPS x TAPS pixels, TILE apart down the rows.
+
+    Where they straddle tiles or the image's edge, they are copied to the scratch rows after the last slot.
+    """
+    in_image = top >= 0 and left >= 0 and top + TAPS <= tiles.rows and left + TAPS <= tiles.columns
+    if in_image and max(top & TILE - 1, left & TILE - 1) <= TILE - TAPS:
+        return pixel_index(tiles.slots, top, left)
+    scratch = len(tiles.pixels) - TILE * TILE
+    for i in range(TAPS):
+        row = min(max(top + i, 0), tiles.rows - 1)
+        index = 0
+        for j in range(TAPS):
+            if j and 0 < left + j < tiles.columns and left + j & TILE - 1:
+                index += 1
+            else:
+                index = pixel_index(tiles.slots, row, min(max(left + j, 0), tiles.columns - 1))
+            for group in range(0, tiles.pixels.shape[1], QUAD):
+                store(load_quad(tiles.pixels, index, group), tiles.pixels, scratch + i * TILE + j, group)
+    return scratch
+
+
+@lean_kernel
+def interpolate(tiles: Tiles, weights: Floats, places: Doubles, values: Floats, out: Floats) -> None:
     """Fill padded rows with the components at (2, samples) `places`, and the last row with the mask.
 
-    With `slopes`, the rows are the first QUAD components, their slopes down the rows, and those along the columns.
+    `values` is scratch for one pixel.
     """
-    pixels, slots, rank = tiles.pixels, tiles.slots, len(out) - 1
-    values = np.zeros(max(pixels.shape[1], 3 * QUAD), np.float32)
-    starts = np.zeros((TAPS, TAPS), np.int64)
+    rank = len(out) - 1
     for sample in range(places.shape[1]):
-        row, column = places[0, sample], places[1, sample]
-        present = -0.5 <= row < tiles.rows - 0.5 and -0.5 <= column < tiles.columns - 0.5
+        row, column, out_column = places[0, sample], places[1, sample], np.uint64(MARGIN + sample)
+        present = _is_inside(tiles, row, column)
         if present:
-            top, left = int(row + 1) - 1, int(column + 1) - 1
-            down, across = int((row - top) * _PHASES + 0.5), int((column - left) * _PHASES + 0.5)
-            top, left = top - _BEFORE, left - _BEFORE
-            in_image = top >= 0 and left >= 0 and top + TAPS <= tiles.rows and left + TAPS <= tiles.columns
-            in_one_tile = in_image and max(top & TILE - 1, left & TILE - 1) <= TILE - TAPS
-            first = pixel_index(slots, top, left) if in_one_tile else 0
-            if not in_one_tile:
+            (top, down), (left, across) = _first_tap(row), _first_tap(column)
+            first = _gather(tiles, top, left)
+            for group in range(0, rank, QUAD):
+                value = filled_quad(0)
                 for i in range(TAPS):
-                    tap_row = min(max(top + i, 0), tiles.rows - 1)
+                    level = filled_quad(0)
                     for j in range(TAPS):
-                        starts[i, j] = pixel_index(slots, tap_row, min(max(left + j, 0), tiles.columns - 1))
-            for group in range(0, QUAD if slopes else rank, QUAD):
-                value, row_slope, column_slope = filled_quad(0), filled_quad(0), filled_quad(0)
-                for i in range(TAPS):
-                    level, slope = filled_quad(0), filled_quad(0)
-                    for j in range(TAPS):
-                        tap = load_quad(pixels, first + i * TILE + j if in_one_tile else starts[i, j], group)
-                        level += weights[np.uint64(across), 0, j] * tap
-                        if slopes:
-                            slope += weights[np.uint64(across), 1, j] * tap
-                    value += weights[np.uint64(down), 0, i] * level
-                    if slopes:
-                        row_slope += weights[np.uint64(down), 1, i] * level
-                        column_slope += weights[np.uint64(down), 0, i] * slope
+                        level += weights[across, 0, j] * load_quad(tiles.pixels, first + i * TILE + j, group)
+                    value += weights[down, 0, i] * level
                 store(value, values, group)
-                if slopes:
-                    store(row_slope, values, QUAD)
-                    store(column_slope, values, 2 * QUAD)
+            for k in range(rank):
+                out[k, out_column] = values[k]
             if np.isnan(values[0]):
-                present = not slopes and _bilinear(tiles, row, column, values)
-        for k in range(rank):
-            out[k, np.uint64(MARGIN + sample)] = values[k] if present else 0
-        out[rank, MARGIN + sample] = present
+                present = _bilinear(tiles, row, column, out, MARGIN + sample)
+        if not present:
+            out[:, out_column] = 0
+        out[rank, out_column] = present
+
+
+@lean_kernel
+def interpolate_with_slopes(tiles: Tiles, weights: Floats, places: Doubles, values: Floats, out: Floats) -> None:
+    """The same for the first QUAD components, then their slopes down the rows, and those along the columns."""
+    for sample in range(places.shape[1]):
+        row, column, out_column = places[0, sample], places[1, sample], np.uint64(MARGIN + sample)
+        present = _is_inside(tiles, row, column)
+        if present:
+            (top, down), (left, across) = _first_tap(row), _first_tap(column)
+            first = _gather(tiles, top, left)
+            value = row_slope = column_slope = filled_quad(0)
+            for i in range(TAPS):
+                level = slope = filled_quad(0)
+                for j in range(TAPS):
+                    tap = load_quad(tiles.pixels, first + i * TILE + j, 0)
+                    level, slope = level + weights[across, 0, j] * tap, slope + weights[across, 1, j] * tap
+                value += weights[down, 0, i] * level
+                row_slope += weights[down, 1, i] * level
+                column_slope += weights[down, 0, i] * slope
+            store(value, values, 0)
+            store(row_slope, values, QUAD)
+            store(column_slope, values, 2 * QUAD)
+            present = not np.isnan(values[0])
+        for k in range(3 * QUAD):
+            out[k, out_column] = values[k] if present else 0
+        out[3 * QUAD, out_column] = present

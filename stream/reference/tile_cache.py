@@ -8,9 +8,9 @@ import numpy as np
 
 from stream.arrays import Doubles, Floats
 from stream.errors import SwathwatchError
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import QUAD
-from stream.reference.interpolation import TILE, WEIGHTS, Tiles, interpolate, missing_tiles
+from stream.reference.interpolation import TILE, WEIGHTS, Tiles, interpolate, interpolate_with_slopes, missing_tiles
 from stream.reference.raster import Raster
 from stream.rings import MARGIN, zeros
 from stream.spectra.basis import Basis
@@ -38,21 +38,22 @@ class TileCache:
         self.rank = basis.rank
         self.shape = rows, columns = max(raster.info.lines // decimation, 1), max(raster.info.samples // decimation, 1)
         capacity = _TILE_ROWS_KEPT * (swath_pixels // TILE + 4)
-        self._pool = zeros(capacity + 1, TILE, TILE, -(-basis.rank // QUAD) * QUAD)
+        self._pool = zeros(capacity + 2, TILE, TILE, -(-basis.rank // QUAD) * QUAD)
         self._pool[0] = np.nan
         slots = np.zeros((-(-rows // TILE), -(-columns // TILE)), np.int32)
         self._tiles = Tiles(self._pool.reshape(-1, self._pool.shape[-1]), slots, rows, columns)
         self._occupants: list[Key | None] = [None] * (capacity + 1)
         self._stamps = np.zeros(capacity + 1, np.int64)
         self._stamp = 0
-        self._wanted = np.zeros((2 * capacity, 2), np.int64)
+        self._values = zeros(max(self._pool.shape[-1], 3 * QUAD))
+        self._wanted = np.zeros((4 * capacity, 2), np.int64)
         self._pending: dict[Key, Future[dict[Key, Floats]]] = {}
         self._read_failed = False
 
     def sample(self, places: Doubles, out: Floats, slopes: bool = False) -> None:
         """See `interpolate`."""
         self._require(self._missing(places))
-        interpolate(self._tiles, WEIGHTS, places, slopes, out)
+        (interpolate_with_slopes if slopes else interpolate)(self._tiles, WEIGHTS, places, self._values, out)
 
     def read_ahead(self, places: Doubles) -> None:
         """Start to load what sampling at `places` will need."""
@@ -145,7 +146,7 @@ class TileCache:
             _to_pixels(components, columns, strip[row : row + len(part)])
 
 
-@kernel
+@lean_kernel
 def _to_pixels(components: Floats, columns: int, strip: Floats) -> None:
     rank = len(components) - 1
     for row in range(len(strip)):

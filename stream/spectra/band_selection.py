@@ -6,7 +6,7 @@ import numpy as np
 
 from stream.arrays import Floats
 from stream.background import Background
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, maximum, store, total
 from stream.rings import MARGIN, zeros
 from stream.spectra.basis import Basis
@@ -63,7 +63,7 @@ class BandSelection:
         drop_dark_channels(pair, self._levels, self._reconstruction, self._projection, self._dropped, contrast)
 
 
-@kernel
+@lean_kernel
 def _channel(reconstruction: Floats, channel: int, rows: Floats, first_row: int, column: int) -> Any:
     value = filled(0)
     for i in range(reconstruction.shape[1]):
@@ -71,14 +71,15 @@ def _channel(reconstruction: Floats, channel: int, rows: Floats, first_row: int,
     return value
 
 
-@kernel
+@lean_kernel
 def drop_dark_channels(
     pair: Floats, levels: Floats, reconstruction: Floats, projection: Floats, dropped: Floats, contrast: Floats
 ) -> None:
     """In each pass, contrast -= sum over dark channels c of projection[c] * (reconstruction[c] . contrast).
 
     Channel c is dark at a pixel if, in both passes, reconstruction[c] . pair is under levels[0, c], and
-    reconstruction[c] . contrast is within levels[1, c], which keeps the dark side of a bright edge. `dropped` is scratch.
+    reconstruction[c] . contrast is within levels[1, c], which keeps the dark side of a bright edge.
+    `dropped` is scratch.
     """
     channels, rank = reconstruction.shape
     for column in range(MARGIN, pair.shape[1] - MARGIN, LANES):

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from stream.arrays import Array, Doubles, Floats
-from stream.kernels.compiler import kernel
-from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, store
+from stream.kernels.compiler import lean_kernel
+from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, store, total
 from stream.kernels.products import multiply
 from stream.rings import MARGIN, row_width, zeros
 
@@ -71,7 +71,7 @@ def read_only(raw: Array) -> Array:
     return view
 
 
-@kernel
+@lean_kernel
 def bin_line(raw: Array, binning: Binning, channels: Floats) -> None:
     """Average (bands, pixels >= LANES) into padded rows of channels. The last row is 1 where a pixel is present.
 
@@ -103,19 +103,24 @@ def bin_line(raw: Array, binning: Binning, channels: Floats) -> None:
     channels[lowest, MARGIN + raw.shape[1] :] = 0
 
 
-@kernel
-def project_line(raw: Array, binning: Binning, matrix: Floats, channels: Floats, out: Floats) -> None:
-    """Fill `out` with a row for each component and then the mask. An empty `matrix` keeps the channels as they are."""
+@lean_kernel
+def project_line(raw: Array, binning: Binning, matrix: Floats, channels: Floats, out: Floats) -> float:
+    """Fill `out` with a row for each component and then the mask, and return the mask's sum.
+
+    An empty `matrix` keeps the channels as they are.
+    """
     bin_line(raw, binning, channels)
     rank = len(out) - 1
     if matrix.size:
         multiply(matrix, channels, out)
-    source = out if matrix.size else channels
+    source, count = out if matrix.size else channels, filled(0)
     for column in range(MARGIN, out.shape[1] - MARGIN, LANES):
         present = load(channels, len(channels) - 1, column)
         store(present, out, rank, column)
+        count += present
         for i in range(rank):
             store(if_less(0, present, load(source, i, column), 0), out, i, column)
+    return total(count)
 
 
 def channel_rows(binning: Binning, pixels: int) -> Floats:

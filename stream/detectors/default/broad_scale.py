@@ -7,7 +7,7 @@ from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.default.local_scale import NOISE_FLOOR
 from stream.detectors.equaliser import Equaliser
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, minimum, store
 from stream.rings import MARGIN, Ring, row_width
 
@@ -19,7 +19,7 @@ _HEAVY_TAIL = 10.0
 _TAIL = TailShape(usual_steepness=4.0, change_over_median=(6, 60))
 
 
-@kernel
+@lean_kernel
 def score_broadly(blocks: Floats, mask: Floats, errors: Floats, step: int, out: Floats) -> None:
     """From an `Equaliser`'s five blocks, keep in the ring `errors` what other light cannot explain, and score it.
 
@@ -53,7 +53,7 @@ def score_broadly(blocks: Floats, mask: Floats, errors: Floats, step: int, out: 
         store(if_less(0, load(mask, column), score, 0), out, column)
 
 
-@kernel
+@lean_kernel
 def erode(ring: Floats, step: int, out: Floats) -> None:
     """The least of the 3 x 3 around each pixel of `step`, or NaN where that is 0."""
     for column in range(MARGIN, len(out) - MARGIN, LANES):

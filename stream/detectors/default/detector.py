@@ -40,8 +40,10 @@ class DefaultDetector(Detector):
         self._fine = LocalScale(context, self._fine_pair, selection, 1, _FINE_REACH)
         self._medium = LocalScale(context, self._medium_pair, None, 2, _MEDIUM_REACH)
         self._broad = BroadScale(context)
-        self._from_medium = CoarseScale(self._medium.scores, self._medium.tail, 1, (0, 1), _MEDIUM_SHARE)
-        self._from_broad = CoarseScale(self._broad.scores, self._broad.tail, 0, (4, 4), _BROAD_SHARE)
+        self._from_medium = CoarseScale(
+            self._medium.scores, self._medium.tail, self._fine.tail, 1, (0, 1), _MEDIUM_SHARE
+        )
+        self._from_broad = CoarseScale(self._broad.scores, self._broad.tail, self._fine.tail, 0, (4, 4), _BROAD_SHARE)
         self._outlines = zeros(2, row_width(pair.samples))
         self._medium_from = 0
 
@@ -60,12 +62,14 @@ class DefaultDetector(Detector):
             self._broad.skip(step)
         out[:] = self._fine.scores[line]
         if line >= self._medium_from:
-            self._from_medium.raise_line(out, line, self._fine.tail, _FLANK)
-        self._from_broad.raise_line(out, line, self._fine.tail, _FLANK)
+            self._from_medium.raise_line(out, line, _FLANK)
+        self._from_broad.raise_line(out, line, _FLANK)
 
-    def outlines(self, step: int) -> Floats:
+    def outlines(self, step: int, threshold: float) -> Floats | None:
         """The corners of a large object can show a line or two before its body. The broad scale sees that far."""
+        if not self._from_broad.exceeds(threshold, step, _LINKED_LINES + 1):
+            return None
         self._outlines[:] = 0
         for ahead in range(_LINKED_LINES + 1):
-            self._from_broad.raise_line(self._outlines[min(ahead, 1)], step + ahead, self._fine.tail)
+            self._from_broad.raise_line(self._outlines[min(ahead, 1)], step + ahead)
         return self._outlines

@@ -15,7 +15,7 @@ import numpy as np
 
 from stream.arrays import Floats
 from stream.kernels.cholesky import factorise, packed, substitute
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import (
     LANES,
     evens,
@@ -40,9 +40,9 @@ _FEWEST_IN_WINDOW = 3.5
 _HEAVY_TAIL = 5.0
 
 
-@kernel
-def take_contrast(pair: Floats, step: int, out: Floats) -> None:
-    """Fill `out`, laid out as an entry of the pair ring, for `step`.
+@lean_kernel
+def take_contrast(pair: Floats, step: int, columns: Floats, out: Floats) -> None:
+    """Fill `out`, laid out as an entry of the pair ring, for `step`. `columns` is four rows of scratch.
 
     Beside an edge or a gap the reference is poorly interpolated, so there the contrast and its mask are both scaled by
     the share of the ring that is present.
@@ -50,25 +50,27 @@ def take_contrast(pair: Floats, step: int, out: Floats) -> None:
     depth, mask = len(pair), pair.shape[1] - 1
     top, above, middle = (step - 2) % depth, (step - 1) % depth, step % depth
     below, bottom = (step + 1) % depth, (step + 2) % depth
-    for column in range(MARGIN, pair.shape[2] - MARGIN, LANES):
-        count = present = filled(0)
-        for row in range(mask, -1, -1):
-            ring = filled(0)
-            for offset in range(-SURROUND, SURROUND + 1):
-                ring += load(pair, top, row, column + offset) + load(pair, bottom, row, column + offset)
-            for line in (above, middle, below):
-                ring += load(pair, line, row, column - SURROUND) + load(pair, line, row, column + SURROUND)
+    ends, whole, count, present = 0, 1, 2, 3
+    for row in range(mask, -1, -1):
+        for column in range(MARGIN, pair.shape[2] - MARGIN, LANES):
+            value = load(pair, top, row, column) + load(pair, bottom, row, column)
+            store(value, columns, ends, column)
+            value += load(pair, above, row, column) + load(pair, middle, row, column) + load(pair, below, row, column)
+            store(value, columns, whole, column)
+        for column in range(MARGIN, pair.shape[2] - MARGIN, LANES):
+            ring = load(columns, whole, column - SURROUND) + load(columns, whole, column + SURROUND)
+            ring += load(columns, ends, column - 1) + load(columns, ends, column) + load(columns, ends, column + 1)
+            centre = load(pair, middle, row, column)
             if row == mask:
-                present = if_less(_FEWEST_IN_SURROUND, ring, load(pair, middle, mask, column), 0)
-                count = ring
-                store(present * ring * (1 / (8 * SURROUND)), out, mask, column)
+                share = if_less(_FEWEST_IN_SURROUND, ring, centre / (8 * SURROUND), 0)
+                store(ring, columns, count, column)
+                store(share, columns, present, column)
+                store(share * ring, out, mask, column)
             else:
-                store(
-                    present * (count * load(pair, middle, row, column) - ring) * (1 / (8 * SURROUND)), out, row, column
-                )
+                store(load(columns, present, column) * (load(columns, count, column) * centre - ring), out, row, column)
 
 
-@kernel
+@lean_kernel
 def feature_at(whitener: Floats, i: int, contrast: Floats, column: int) -> Any:
     """Row `i` of whitener @ contrast, skipping the zeros of its three triangles."""
     rank = whitener.shape[1] // 2
@@ -78,7 +80,7 @@ def feature_at(whitener: Floats, i: int, contrast: Floats, column: int) -> Any:
     return value
 
 
-@kernel
+@lean_kernel
 def take_features(contrast: Floats, whitener: Floats, out: Floats) -> None:
     """Fill (parity, features and the mask, cells)."""
     count = len(whitener)
@@ -99,7 +101,7 @@ def take_features(contrast: Floats, whitener: Floats, out: Floats) -> None:
             store(odds(left, right), out, 1, i, MARGIN + cell)
 
 
-@kernel
+@lean_kernel
 def sum_patches(upper: Floats, lower: Floats, out: Floats) -> None:
     """Products over each patch of two lines of features: the joint triangle, the test's triangle, and the count."""
     count = upper.shape[1] - 1
@@ -116,22 +118,20 @@ def sum_patches(upper: Floats, lower: Floats, out: Floats) -> None:
             entry += 1
 
 
-@kernel
-def sum_windows(patches: Floats, cell_row: int, reach: tuple[int, int, int], columns: Floats, sums: Floats) -> None:
-    """Fill (blocks of cells, entries, LANES) with sums over `reach` patches (before, after, aside) around the guard.
+@lean_kernel
+def sum_windows(patches: Floats, cell_row: int, aside: int, columns: Floats, sums: Floats) -> None:
+    """Fill (blocks of cells, entries, LANES) with sums over the whole ring and `aside` patches either side of the guard.
 
     Nothing is ever subtracted, so nothing drifts and no bright object leaves rounding errors behind.
     """
-    before, after, aside = reach
     depth = len(patches)
-    outer = np.concatenate((np.arange(-before, 0), np.arange(2, after + 2)))
-    outer = (outer + cell_row) % depth
     upper, lower = cell_row % depth, (cell_row + 1) % depth
     for entry in range(patches.shape[1]):
         for column in range(MARGIN, patches.shape[2] - MARGIN, LANES):
             value = filled(0)
-            for slot in outer:
-                value += load(patches, slot, entry, column)
+            for slot in range(depth):
+                if slot != upper and slot != lower:
+                    value += load(patches, slot, entry, column)
             store(value, columns, 0, column)
             store(value + load(patches, upper, entry, column) + load(patches, lower, entry, column), columns, 1, column)
         for block in range(len(sums)):
@@ -142,7 +142,7 @@ def sum_windows(patches: Floats, cell_row: int, reach: tuple[int, int, int], col
             store(value, sums, block, entry, 0)
 
 
-@kernel
+@lean_kernel
 def change_score(reference: Any, given: Any, test: Any) -> Any:
     """From the squared local distances of the three blocks of features.
 
@@ -152,7 +152,7 @@ def change_score(reference: Any, given: Any, test: Any) -> Any:
     return maximum(given + 0.5 * (reference - test), 0) / (_HEAVY_TAIL + minimum(reference, test))
 
 
-@kernel
+@lean_kernel
 def score_features(factor: Floats, vectors: Floats, offset: int, rank: int) -> Any:
     """Whiten the features at row `offset` in place, and return `change_score`."""
     reference = substitute(factor, 0, vectors, offset, 0, rank)
@@ -160,7 +160,7 @@ def score_features(factor: Floats, vectors: Floats, offset: int, rank: int) -> A
     return change_score(reference, given, substitute(factor, packed(2 * rank), vectors, offset + 2 * rank, 0, rank))
 
 
-@kernel
+@lean_kernel
 def score_cells(
     sums: Floats, lines: tuple[Floats, Floats], loading: float, whole_window: int, vectors: Floats, out: Any
 ) -> None:
@@ -196,7 +196,7 @@ def score_cells(
             store(second_half(even, odd), out[line], MARGIN + (2 * block + 1) * LANES)
 
 
-@kernel
+@lean_kernel
 def halve(upper: Floats, lower: Floats, out: Floats) -> None:
     """Average two entries of a pair ring over cells of 2 x 2 pixels, of which at least two must be present."""
     mask = len(upper) - 1

@@ -4,10 +4,9 @@ import numpy as np
 
 from stream.alerts.tail import Tail, TailShape
 from stream.alignment.misregistration import Misregistration
-from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.default import local_kernels as kernels
-from stream.detectors.default.shift_search import make_scratch, plan_search, search_line
+from stream.detectors.default.shift_search import make_scratch, plan_search, search_lines
 from stream.detectors.moments import whitener_of
 from stream.kernels.lanes import LANES
 from stream.rings import MARGIN, PairRing, Ring, row_width, zeros
@@ -16,7 +15,7 @@ from stream.spectra.band_selection import BandSelection
 # Shares of the flight's covariance, and of a component's noise variance, that keep local covariances invertible.
 _LOADING = 0.003
 NOISE_FLOOR = 0.01
-_SEARCHED_SHARE = 0.02
+_SEARCHED_SHARE = 0.006
 LOCAL_TAIL = TailShape(usual_steepness=4.0, change_over_median=(7, 14))
 
 
@@ -46,6 +45,7 @@ class LocalScale:
         patch_width = cells + 2 * MARGIN
         self._patches = Ring(before + after + 2, entries, patch_width)
         self._columns = zeros(2, patch_width)
+        self._line_scratch = zeros(4, width)
         self._factors = zeros(cells // LANES, entries, LANES)
         self._vectors = zeros(3 * rank, LANES)
         self._scratch = make_scratch(entries, rank)
@@ -59,7 +59,7 @@ class LocalScale:
     def advance(self, step: int, thorough: bool) -> None:
         line = step - kernels.SURROUND
         contrast = self._contrast[line]
-        kernels.take_contrast(self._pair.data, line, contrast)
+        kernels.take_contrast(self._pair.data, line, self._line_scratch, contrast)
         self._moments.learn(contrast)
         if self._version != self._moments.version:
             self._adopt_moments(line)
@@ -85,17 +85,17 @@ class LocalScale:
 
     def _score_cells(self, cell_row: int, thorough: bool) -> None:
         first, second = 2 * cell_row, 2 * cell_row + 1
-        kernels.sum_windows(self._patches.data, cell_row, self._reach, self._columns, self._factors)
+        kernels.sum_windows(self._patches.data, cell_row, self._reach[2], self._columns, self._factors)
         features, rows = (self._features[first], self._features[second]), (self.scores[first], self.scores[second])
         kernels.score_cells(self._factors, features, _LOADING, self._window, self._vectors, rows)
-        for line in (first, second):
-            if self._searches and thorough and self.tail.fit:
-                self._search(line, self.tail.fit.score_at(_SEARCHED_SHARE))
-            self.tail.learn(self.scores[line])
+        if self._searches and thorough and self.tail.fit:
+            self._search(first, self.tail.fit.score_at(_SEARCHED_SHARE))
+        for row in rows:
+            self.tail.learn(row)
 
     def _search(self, line: int, gate: float) -> None:
         if self._planned_for is not self._context.misregistration:
             self._planned_for = error = self._context.misregistration
             self._plan = plan_search(self._context.settings, error, self._pixel_size, 1 + 2 * self._reach[1])
-        scores: Floats = self.scores[line]
-        search_line(self._contrast.data, line, self._whitener, self._factors, self._plan, self._scratch, gate, scores)
+        scores = self.scores.data
+        search_lines(self._contrast.data, line, self._whitener, self._factors, self._plan, self._scratch, gate, scores)

@@ -1,18 +1,28 @@
 """Puts a coarser scale's scores on the finest one's scale of chance."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
-from stream.alerts.tail import Tail
+from stream.alerts.tail import Tail, TailFit
 from stream.arrays import Floats
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import lean_kernel
+from stream.kernels.lanes import LANES, filled, if_less, load, total
 from stream.rings import MARGIN, Ring
 
 _LEAST_RARITY = 0.02
 
 
-@kernel
+@lean_kernel
+def any_above(ring: Floats, first_line: int, lines: int, limit: float) -> bool:
+    count = filled(0)
+    for line in range(first_line, first_line + lines):
+        for column in range(MARGIN, ring.shape[1] - MARGIN, LANES):
+            count += if_less(limit, load(ring, line % len(ring), column), 1, 0)
+    return total(count) > 0
+
+
+@lean_kernel
 def raise_to(
     scores: Floats,
     ring: Floats,
@@ -44,19 +54,28 @@ def raise_to(
                 scores[column] = raised
 
 
-@dataclass(frozen=True)
 class CoarseScale:
-    """`share` is the false alarms that this scale may have for each of the fine scale's."""
+    """`share` is the false alarms that this scale may have for each of the `fine` scale's."""
 
-    scores: Ring
-    tail: Tail
-    pixel_shift: int
-    peak_reach: tuple[int, int]
-    share: float
+    def __init__(
+        self, scores: Ring, tail: Tail, fine: Tail, pixel_shift: int, peak_reach: tuple[int, int], share: float
+    ) -> None:
+        self._scores, self._tail, self._fine = scores.data, tail, fine
+        self._pixel_shift, self._peak_reach, self._share = pixel_shift, peak_reach, share
+        self._fits: tuple[TailFit | None, TailFit | None] = None, None
+        self._least, self._factor, self._power = np.inf, 1.0, 1.0
 
-    def raise_line(self, out: Floats, line: int, fine: Tail, flank: float = 1.0) -> None:
-        own, target = self.tail.fit, fine.fit
-        if own and target and own.power_law and target.power_law:
-            least = own.score_at(_LEAST_RARITY * self.share)
-            mapping = least, target.score_at(_LEAST_RARITY), own.steepness / target.steepness, flank
-            raise_to(out, self.scores.data, line, self.pixel_shift, (0, 0) if flank == 1 else self.peak_reach, mapping)
+    def raise_line(self, out: Floats, line: int, flank: float = 1.0) -> None:
+        own, fine = self._tail.fit, self._fine.fit
+        if own is not self._fits[0] or fine is not self._fits[1]:
+            self._fits = own, fine
+            if own and fine and own.power_law and fine.power_law:
+                self._least, self._factor = own.score_at(_LEAST_RARITY * self._share), fine.score_at(_LEAST_RARITY)
+                self._power = own.steepness / fine.steepness
+        mapping = self._least, self._factor, self._power, flank
+        raise_to(out, self._scores, line, self._pixel_shift, (0, 0) if flank == 1 else self._peak_reach, mapping)
+
+    def exceeds(self, score: float, first_line: int, lines: int) -> bool:
+        """Whether `raise_line` would take any pixel of these lines above `score`."""
+        limit = self._least * math.exp(min(math.log(score / self._factor) / self._power, 80))
+        return any_above(self._scores, first_line >> self._pixel_shift, lines, limit)

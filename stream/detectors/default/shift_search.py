@@ -14,8 +14,8 @@ from stream.alignment.misregistration import Misregistration
 from stream.arrays import Array, Floats
 from stream.detectors.default.local_kernels import change_score, feature_at, score_features
 from stream.detectors.quartic import closed_form_minimum, quartic_of, with_prior
-from stream.kernels.compiler import kernel
-from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, store
+from stream.kernels.compiler import lean_kernel
+from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, store, total
 from stream.rings import MARGIN, zeros
 from stream.settings import Settings
 
@@ -45,12 +45,14 @@ class Scratch(NamedTuple):
     contrast: Floats
     vectors: Floats
     scores: Floats
-    columns: Array
+    pixels: Array
 
 
 def make_scratch(entries: int, rank: int) -> Scratch:
     vectors = zeros((_NEIGHBOURS + 1) * 3 * rank, LANES)
-    return Scratch(zeros(entries, LANES), zeros(2 * rank + 1, LANES), vectors, zeros(LANES), np.zeros(LANES, np.int64))
+    return Scratch(
+        zeros(entries, LANES), zeros(2 * rank + 1, LANES), vectors, zeros(LANES), np.zeros((LANES, 2), np.int64)
+    )
 
 
 def plan_search(settings: Settings, error: Misregistration, pixel_size: int, most_lines: int) -> Search:
@@ -88,8 +90,8 @@ def _lengths(shifts: Array, covariance: Array) -> Array:
     return np.asarray((shifts @ np.linalg.inv(covariance) * shifts).sum(axis=1))
 
 
-@kernel
-def search_line(
+@lean_kernel
+def search_lines(
     contrast: Floats,
     step: int,
     whitener: Floats,
@@ -99,38 +101,49 @@ def search_line(
     gate: float,
     scores: Floats,
 ) -> None:
-    """Lower the `scores` of `step` that are above `gate`, but not below it. `contrast` is the whole ring."""
+    """Lower the scores of `step` and the next that are above `gate`, but not below it. Both rings are whole."""
     count = 0
-    for column in range(MARGIN, len(scores)):
-        if scores[column] > gate:
-            scratch.columns[count] = column
-            block, lane = divmod((column - MARGIN) >> 1, LANES)
-            for entry in range(factors.shape[1]):
-                scratch.factor[entry, count] = factors[block, entry, lane]
-            count += 1
-        if count == LANES or (count and column == len(scores) - 1):
-            worst = filled(0)
-            for moved in range(search.passes):
-                worst = maximum(_best_shift(contrast, step, whitener, search, scratch, count, moved), worst)
-            store(worst * load(scratch.factor, len(scratch.factor) - 1, 0), scratch.scores, 0)
-            for lane in range(count):
-                found = scratch.columns[lane]
-                scores[found] = max(min(scores[found], scratch.scores[lane]), gate)
-            count = 0
+    for line in range(step, step + 2):
+        row = scores[line % len(scores)]
+        for start in range(MARGIN, len(row) - MARGIN, LANES):
+            for column in range(start, start + LANES if total(if_less(gate, load(row, start), 1, 0)) else start):
+                if row[column] > gate:
+                    scratch.pixels[count, 0], scratch.pixels[count, 1] = line, column
+                    block, lane = divmod((column - MARGIN) >> 1, LANES)
+                    for entry in range(factors.shape[1]):
+                        scratch.factor[entry, count] = factors[block, entry, lane]
+                    count += 1
+                if count == LANES:
+                    _search_gathered(contrast, whitener, search, scratch, count, gate, scores)
+                    count = 0
+    if count:
+        _search_gathered(contrast, whitener, search, scratch, count, gate, scores)
 
 
-@kernel
-def _best_shift(
-    contrast: Floats, step: int, whitener: Floats, search: Search, scratch: Scratch, count: int, moved: int
-) -> Any:
+@lean_kernel
+def _search_gathered(
+    contrast: Floats, whitener: Floats, search: Search, scratch: Scratch, count: int, gate: float, scores: Floats
+) -> None:
+    worst = filled(0)
+    for moved in range(search.passes):
+        worst = maximum(_best_shift(contrast, whitener, search, scratch, count, moved), worst)
+    store(worst * load(scratch.factor, len(scratch.factor) - 1, 0), scratch.scores, 0)
+    for lane in range(count):
+        line, column = scratch.pixels[lane, 0], scratch.pixels[lane, 1]
+        present = contrast[line % len(contrast), -1, column]
+        row = scores[line % len(scores)]
+        row[column] = max(min(row[column], present * present * scratch.scores[lane]), gate)
+
+
+@lean_kernel
+def _best_shift(contrast: Floats, whitener: Floats, search: Search, scratch: Scratch, count: int, moved: int) -> Any:
     """The least score as one pass shifts: the reference if `moved` is 0, or else the test, the opposite way."""
     rank, sign = whitener.shape[1] // 2, 1 - 2 * moved
     best = filled(np.inf)
     for trial in range(len(search.shifts)):
-        line = (step + sign * search.shifts[trial, 0]) % len(contrast)
         for lane in range(count):
-            column = scratch.columns[lane]
-            source = (line, column + sign * search.shifts[trial, 1])
+            step, column = scratch.pixels[lane, 0], scratch.pixels[lane, 1]
+            source = ((step + sign * search.shifts[trial, 0]) % len(contrast), column + sign * search.shifts[trial, 1])
             if contrast[source[0], 2 * rank, source[1]] == 0:
                 source = (step % len(contrast), column)
             for i in range(moved * rank, (moved + 1) * rank):
@@ -149,7 +162,7 @@ def _best_shift(
     return best
 
 
-@kernel
+@lean_kernel
 def _best_fraction(search: Search, scratch: Scratch, rank: int, down: int, across: int) -> Any:
     """The GLRT in one quadrant of the 3 x 3 whitened vectors: alpha runs along the lines, beta along the samples."""
     size = 3 * rank
