@@ -45,7 +45,7 @@ class LandCoverDetector(Detector):
 
     def __init__(self, context: Context) -> None:
         self._pair = context.pair
-        self._equaliser = Equaliser(context, context.settings.predictor or "cc", _NOISE_FLOOR, blocks=1)
+        self._equaliser = Equaliser(context, context.settings.predictor or "ce", _NOISE_FLOOR, blocks=1)
         self._lengths = Ring(3, 2, row_width(context.pair.samples))
 
     def score(self, step: int, out: Floats) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream.arrays import Array, Doubles, Floats
 from stream.kernels.compiler import inlined_kernel, lean_kernel
-from stream.kernels.lanes import QUAD, filled_quad, load_quad, store
+from stream.kernels.lanes import LANES, QUAD, filled_quad, load, load_quad, store
 from stream.rings import MARGIN
 
 TILE_SHIFT = 5
@@ -120,22 +120,21 @@ def _first_tap(place: float) -> tuple[int, np.uint64]:
 def _gather(tiles: Tiles, top: int, left: int) -> int:
     """The index of the first of TAPS x TAPS pixels, TILE apart down the rows.
 
-    Where they straddle tiles or the image's edge, they are copied to the scratch rows after the last slot.
+    Where they straddle tiles or the image's edge, they are copied to the scratch slot.
     """
     in_image = top >= 0 and left >= 0 and top + TAPS <= tiles.rows and left + TAPS <= tiles.columns
     if in_image and max(top & TILE - 1, left & TILE - 1) <= TILE - TAPS:
         return pixel_index(tiles.slots, top, left)
     scratch = len(tiles.pixels) - TILE * TILE
     for i in range(TAPS):
-        row = min(max(top + i, 0), tiles.rows - 1)
-        index = 0
-        for j in range(TAPS):
-            if j and 0 < left + j < tiles.columns and left + j & TILE - 1:
-                index += 1
-            else:
-                index = pixel_index(tiles.slots, row, min(max(left + j, 0), tiles.columns - 1))
-            for group in range(0, tiles.pixels.shape[1], QUAD):
-                store(load_quad(tiles.pixels, index, group), tiles.pixels, scratch + i * TILE + j, group)
+        row, j = min(max(top + i, 0), tiles.rows - 1), 0
+        while j < TAPS:
+            column = min(max(left + j, 0), tiles.columns - 1)
+            run = min(TILE - (column & TILE - 1), tiles.columns - column, TAPS - j) if column == left + j else 1
+            index = pixel_index(tiles.slots, row, column)
+            for offset in range(0, run * tiles.pixels.shape[1], LANES):
+                store(load(tiles.pixels, index, offset), tiles.pixels, scratch + i * TILE + j, offset)
+            j += run
     return scratch
 
 
