@@ -24,6 +24,7 @@ from swathwatch.live.launching import Launched
 
 PATIENCE_S = 120.0
 MIN_SHARE_OF_RATE = 0.98
+MIN_ALLOWED_WAIT_MS = 20.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,10 @@ class Trial:
 
     @property
     def sustained(self) -> bool:
+        """A queue that is still filling would hide a rate that is too high, so the last line must not have waited."""
+        allowed_ms = max(MIN_ALLOWED_WAIT_MS, 1000 * (1 - MIN_SHARE_OF_RATE) * self.end["lines"] / self.sent_rate)
+        if self.status["queue_ms"] > allowed_ms:
+            return False
         lost = sum(self.end[f"lines_{cause}"] for cause in ("shed", "degraded", "missing"))
         return not lost and self.sent_rate >= MIN_SHARE_OF_RATE * (self.asked_rate or 0)
 

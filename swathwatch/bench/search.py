@@ -45,7 +45,7 @@ def climb(attempt: Callable[[float], Trial], rate: float, repeats: int) -> list[
         if len(passed) == repeats:
             return passed
         passed = []
-    raise SwathwatchError(f"even {rate:.0f} lines/s was not sustained: is the computer busy, or the bound too tight?")
+    raise SwathwatchError(f"even {rate:.0f} lines/s was not sustained: is the computer busy, or --max-latency-ms low?")
 
 
 def findings(imagery: Imagery, trials: Sequence[Trial]) -> dict[str, Any]:

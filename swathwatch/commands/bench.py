@@ -39,7 +39,8 @@ def command(
 
     def tell(trial: Trial) -> None:
         verdict = "kept up" if trial.sustained else "fell behind"
-        console.print(f"{trial.asked_rate:8.0f} lines/s {verdict}: {terminal.line_counts(trial.end)}")
+        waited = f"the last waited {trial.status['queue_ms']:.0f} ms"
+        console.print(f"{trial.asked_rate:8.0f} lines/s {verdict}: {terminal.line_counts(trial.end)}; {waited}")
 
     with tempfile.TemporaryDirectory(prefix="swathwatch-bench-") as folder, console.status("Simulating") as status:
         imagery = make_imagery(Path(folder), samples, bands, positions)

@@ -134,6 +134,7 @@ class Processor:
         assert self._scoring is not None
         self._output.received(line.number)
         self.vitals.line, self.vitals.line_s = line.number, line.received_s
+        self.vitals.queue_s = self._clock() - line.received_s
         self._rate_from = self._rate_from or (line.received_s, line.number)
         scan_line = None if self._abandoning else self._payload.unpack(line, self.vitals.complain)
         if scan_line is not None:

@@ -29,6 +29,7 @@ class Vitals:
         self.flying = False
         self.line: int | None = None
         self.line_s: float | None = None
+        self.queue_s = 0.0
         self.alive_s = clock()
         self.effort = 0
         self.health = Health("off", 0, float("nan"), 0, {})
@@ -70,6 +71,7 @@ class Vitals:
             "scored_per_s": round((self._last.scored - last.scored) / seconds, 1),
             "queue_lines": len(self._backlog),
             "queue_bytes": self._backlog.bytes,
+            "queue_ms": round(1000 * self.queue_s, 3),
             "effort": self.effort,
             "max_latency_ms": self._max_latency_ms,
             "stage_ms": self.stage_ms,
