@@ -17,6 +17,9 @@ class Published(Detector):
 
     A `one_sided` method misses departures even without a search. One that `needs_noise_units` always gets the reduced
     basis, whose noise is about 1, even at full rank.
+
+    Tails follow the default power law. On real ground that is nearer the truth than an exponential, even for angles and
+    log-likelihoods.
     """
 
     options: ClassVar[frozenset[str]] = frozenset()
@@ -55,6 +58,8 @@ class _LaterMoments(RunningMoments):
 def scene_moments(context: Context, dimensions: int, earlier_surveys: int = 0, robust: bool = True) -> RunningMoments:
     """Running moments keep changes out. Those of a whole recording are the papers' plain ones."""
     if context.settings.statistics == "running":
-        return context.new_moments(dimensions, context.pair.samples, robust)
+        pair = context.pair
+        of_both = dimensions == pair.reference_rank + pair.test_rank
+        return context.new_moments(dimensions, pair.samples, robust, 0.0, pair.reference_rank if of_both else None)
     context.moments.append(_LaterMoments(dimensions, context.pair.samples, earlier_surveys))
     return context.moments[-1]

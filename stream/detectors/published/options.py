@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterator
 
 from stream.detectors.published.base import BAND_SELECTION, GLRT, LCRA
-from stream.detectors.published.methods import METHODS
+from stream.detectors.published.methods import METHODS, Method
 from stream.errors import SwathwatchError
 from stream.settings import Settings
 
@@ -44,6 +44,14 @@ def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
+def method_named(name: str) -> Method:
+    if name not in METHODS:
+        near = difflib.get_close_matches(name.lower(), METHODS, 1)
+        advice = f"did you mean {near[0]}?" if near else "`swathwatch detectors` lists them"
+        raise SwathwatchError(f"there is no detector named {name!r}: {advice}")
+    return METHODS[name]
+
+
 def _is_on(settings: Settings, option: str) -> bool:
     value = getattr(settings, option)
     return value != Settings.model_fields[option].default and (bool(value) or option == "parallax_direction_deg")
@@ -59,10 +67,7 @@ def members_of(settings: Settings) -> list[Settings]:
     """The settings of `--detector` and of each `--fuse`. An option goes to all that take it, and one of them must."""
     names = [settings.detector or "", *settings.fuse]
     for name in names:
-        if name not in METHODS:
-            near = difflib.get_close_matches(name.lower(), METHODS, 1)
-            advice = f"did you mean {near[0]}?" if near else "`swathwatch detectors` lists them"
-            raise SwathwatchError(f"there is no detector named {name!r}: {advice}")
+        method_named(name)
         if names.count(name) > 1:
             raise SwathwatchError(f"{name} is named twice: each fused detector has one vote")
     for option in _PURPOSES:

@@ -1,10 +1,9 @@
-"""Detectors that look for no change: an unusual pixel, or a known spectrum."""
+"""Detectors that look for no change: an unusual pixel, or a known spectrum (Lugo 2010, sections 3.1 and 4.3)."""
 
 from abc import abstractmethod
 
 import numpy as np
 
-from stream.alerts.tail import TailShape
 from stream.arrays import Doubles, Floats
 from stream.detectors.base import Context
 from stream.detectors.moments import predictor
@@ -65,7 +64,6 @@ class MatchedFilter(_Filters):
     """
 
     unequal_bands = needs_targets = True
-    tail_shape = TailShape(power_law=False)
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

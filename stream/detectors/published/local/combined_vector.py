@@ -7,9 +7,10 @@ import numpy as np
 from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.published.base import BAND_SELECTION, GLRT, LCRA, Published, scene_moments
-from stream.detectors.published.local.factors import factorise_tiles
+from stream.detectors.published.factors import factorise_tiles
 from stream.detectors.published.local.windows import NO_GUARD, LeastCosts, LocalCovariances, LocalMeans, radii_of
-from stream.detectors.published.preparation import Compensation, Preparation
+from stream.detectors.published.preparation.compensation import Compensation
+from stream.detectors.published.preparation.preparation import Preparation
 from stream.detectors.published.search.trials import Rows, trials_of
 from stream.detectors.published.search.window import Searches
 from stream.kernels.lanes import LANES
@@ -67,7 +68,7 @@ class LocalCombinedVector(Published):
 
 
 class SemiLocalCombinedVector(LocalCombinedVector):
-    """CV-ACD-SL: the same, with one C for the scene: the second moment of the pixels about their local means."""
+    """CV-ACD-SL: (y - m)' C^-1 (y - m), with m the reference's local mean and C its scene-wide moment about m."""
 
     options = LocalCombinedVector.options - {"covariance_window"}
 

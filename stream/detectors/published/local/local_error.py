@@ -1,4 +1,4 @@
-"""Chronochrome and covariance equalisation with local statistics of their error."""
+"""Chronochrome and covariance equalisation with local statistics of their error (Lugo 2010, section 6.1.3)."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.published.base import BAND_SELECTION, GLRT, LCRA, Published
 from stream.detectors.published.local.windows import LeastCosts, LocalCovariances, LocalMeans, radii_of
-from stream.detectors.published.preparation import Preparation
+from stream.detectors.published.preparation.preparation import Preparation
 from stream.detectors.published.search.trials import Rows, trials_of
 from stream.detectors.published.search.window import Searches, reach_of
 from stream.rings import Ring

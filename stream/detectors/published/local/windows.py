@@ -6,7 +6,7 @@ import numpy as np
 
 from stream.arrays import Floats
 from stream.detectors.base import Context
-from stream.detectors.published.local.factors import factorise_tiles
+from stream.detectors.published.factors import factorise_tiles
 from stream.detectors.published.local.window_kernels import brightness, slide_products, window_covariances, window_means
 from stream.detectors.published.search.cells import try_cells
 from stream.detectors.published.search.costs import write_scores

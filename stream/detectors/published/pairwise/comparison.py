@@ -9,7 +9,8 @@ from stream.arrays import Array, Doubles, Floats
 from stream.detectors.moments import RunningMoments
 from stream.detectors.published.pairwise.entries import add_own_distance, gather, interpolate
 from stream.detectors.published.pairwise.forms import Form, try_shifts
-from stream.detectors.published.preparation import Preparation, centre
+from stream.detectors.published.preparation.compensation import centre
+from stream.detectors.published.preparation.preparation import Preparation
 from stream.detectors.published.search.cells import try_cells
 from stream.detectors.published.search.trials import Rows, Trials
 from stream.kernels.lanes import LANES

@@ -11,7 +11,7 @@ from stream.detectors.moments import RunningMoments
 from stream.detectors.published.base import Published, scene_moments
 from stream.detectors.published.pairwise.comparison import Comparison, Model, Run, runs_of
 from stream.detectors.published.pairwise.entries import gather
-from stream.detectors.published.preparation import Preparation
+from stream.detectors.published.preparation.preparation import Preparation
 from stream.detectors.published.search.costs import write_scores
 from stream.detectors.published.search.trials import Trials, trials_of
 from stream.detectors.published.search.window import Search, Searches, reach_of
@@ -26,9 +26,13 @@ class _Layout(NamedTuple):
 
 
 class Pairwise(Published):
-    """A `spectral` method works band by band, after the predictor if there is one, and can drop bands outright."""
+    """A `spectral` method works band by band, after the predictor if there is one, and can drop bands outright.
+
+    If the score `counts_dimensions`, each adding 1 on average, a band that is left out adds that 1 all the same.
+    """
 
     spectral: ClassVar[bool] = False
+    counts_dimensions: ClassVar[bool] = True
     learns: ClassVar[bool] = True
 
     @staticmethod
@@ -44,10 +48,12 @@ class Pairwise(Published):
         self.settings, self.pair = context.settings, context.pair
         compensates = self.spectral and self.settings.predictor is not None
         self.preparation = Preparation(context, compensates, drops_bands=self.spectral)
-        dimensions, first = self.pair.reference_rank + self.pair.test_rank, bool(self.settings.noise_whitening)
+        dimensions, surveys = self.pair.reference_rank + self.pair.test_rank, self.surveys_for(self.settings)
+        # Re-estimation needs the first model whole, so its surveys are the last.
+        waits = [bool(self.settings.noise_whitening), *range(surveys - self.settings.lcra_reestimate, surveys)]
         self.rounds = [
-            Comparison(self.preparation, scene_moments(context, dimensions, first + turn), self.fit, self.look_ahead)
-            for turn in range(1 + self.settings.lcra_reestimate)
+            Comparison(self.preparation, scene_moments(context, dimensions, earlier), self.fit, self.look_ahead)
+            for earlier in waits
         ]
         self._searches = Searches(context, self._lay_out)
         self._paired = zeros(2, *self.pair[0].shape)
@@ -74,6 +80,8 @@ class Pairwise(Published):
             if self.settings.lcra_fit:
                 last.fit_parabolas(direction)
         write_scores(last.best, len(layouts), 0, out)
+        if self.settings.band_selection and self.counts_dimensions:
+            out += self.preparation.dark_counts[line]
         self.finish(out)
 
     def _lay_out(self, search: Search) -> _Layout:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from stream.alerts.tail import TailShape
 from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.published.base import scene_moments
@@ -21,11 +20,11 @@ class EllipticallyContoured(JointVector):
     """
 
     options = JointVector.options - {"lcra_fit"} | {"nu"}
-    tail_shape = TailShape(power_law=False)
+    counts_dimensions = False
 
     @classmethod
     def surveys_for(cls, settings: Settings) -> int:
-        return max(super().surveys_for(settings), (settings.nu == "estimate") * (2 + bool(settings.noise_whitening)))
+        return super().surveys_for(settings) + (settings.nu == "estimate")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -60,20 +60,20 @@ class PredictionError(Pairwise):
 
 
 class MisregistrationGlrt(PredictionError):
-    """The least of d(y - A x(s) - b) + s' P s over shifts s, with x(s) bilinear (Vongsy 2014, section 3.1)."""
+    """The least of d(y - A x(s) - b) + |s|^2 / sigma^2 over shifts s, with x(s) bilinear (Vongsy 2014, 3.1)."""
 
     options = PredictionError.options - {"lcra_fit", "lcra_subpixel"} | {"predictor"}
 
 
 class ParallaxGlrt(PredictionError):
-    """The same, with the prior and the search stretched along the direction of parallax (section 3.2)."""
+    """The misregistration GLRT, with its prior and search stretched along the parallax (Vongsy 2014, 3.2)."""
 
     options = MisregistrationGlrt.options - {"lcra", "lcra_window", "lcra_reestimate"}
     options |= {"parallax_sigma", "parallax_direction_deg"}
 
 
 class JointVector(PredictionError):
-    """d(x, y)."""
+    """d(x, y), of both pixels as one vector."""
 
     options = _OPTIONS
     own_weights = (0.0, 1.0)
@@ -84,3 +84,4 @@ class Hyperbolic(PredictionError):
 
     options = _OPTIONS
     own_weights = (-1.0, 0.0)
+    counts_dimensions = False

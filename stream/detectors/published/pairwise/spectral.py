@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from stream.alerts.tail import TailShape
 from stream.arrays import Doubles, Floats
 from stream.detectors.moments import RunningMoments
 from stream.detectors.published.base import BAND_SELECTION, LCRA
@@ -26,12 +25,10 @@ class ChangeVector(Pairwise):
 
 
 class SpectralAngle(Pairwise):
-    """The angle between y and x, in radians. It is taken from their chord, which keeps small angles precise."""
+    """The angle between y and x, in radians."""
 
     options = ChangeVector.options - {"lcra_fit"}
     spectral, learns = True, False
-    # An angle is bounded, so a power law would put the threshold beyond any.
-    tail_shape = TailShape(power_law=False)
 
     def origins(self, moments: RunningMoments) -> tuple[Doubles, Doubles]:
         """Of the test and of the reference."""
@@ -42,6 +39,7 @@ class SpectralAngle(Pairwise):
         return Model(Features(test), Features(reference), Form(self.pair.test_rank, normalised=True))
 
     def finish(self, scores: Floats) -> None:
+        # From the chord, because a cosine would lose small angles to rounding.
         scores[:] = 2 * np.arcsin(np.minimum(np.sqrt(scores) / 2, 1))
 
 

@@ -5,7 +5,15 @@ import pytest
 
 from stream.spectra.basis import Basis
 from tests.stream.detectors.published import twins
-from tests.stream.detectors.published.rig import BANDS, NOISE, assert_close, each_pair, fly, seeded_pair
+from tests.stream.detectors.published.rig import (
+    BANDS,
+    NOISE,
+    assert_close,
+    each_pair,
+    fly,
+    pair_with_holes,
+    seeded_pair,
+)
 
 # About half of the rig's values are below this.
 SNR_DB = 35.0
@@ -76,3 +84,41 @@ def test_selection_in_a_reduced_basis(make_pair):
     given = {"band_selection": True, "band_snr": SNR_DB, "basis": Basis(turn, turn.T, np.zeros(BANDS))}
     scores = fly(x @ turn.T, y @ turn.T, detector="cv-acd-l", **given)
     assert_close(scores, twins.combined_vector(predicted @ turn.T, edited @ turn.T), 3e-3)
+
+
+@each_pair
+@pytest.mark.parametrize("name", ["cc", "ce", "jv"])
+def test_a_distance_is_that_of_the_kept_bands_and_one_for_each_other(make_pair, name):
+    x, y = twins.both_present(*make_pair())
+    predicted = twins.predictor(x, y, "ce" if name == "ce" else "cc")(x)
+    kept, errors, of_reference = bright(y) | bright(predicted), y - predicted, twins.distance_in(x)
+
+    def score(place):
+        bands = kept[tuple(place)]
+        distance = twins.distance_in(errors[..., bands])(errors[(*place, bands)]) if bands.any() else 0
+        return distance + np.sum(~bands) + (of_reference(x[tuple(place)]) if name == "jv" else 0)
+
+    assert_close(fly(x, y, detector=name, band_selection=True, band_snr=SNR_DB), twins.each_pixel(y, score))
+
+
+@pytest.mark.parametrize("name", ["hacd", "ec-hacd"])
+def test_a_ratio_takes_the_expected_value_of_a_dark_band(name):
+    x, y = twins.both_present(*pair_with_holes())
+    predicted = twins.predictor(x, y, "cc")(x)
+    covariance, edited = twins.covariance_of(twins.pixels_of(y - predicted)), y.copy()
+    for place in map(tuple, np.argwhere(np.isfinite(y[..., 0]))):
+        kept = bright(y[place])
+        explained = np.linalg.solve(covariance[np.ix_(kept, kept)], (y[place] - predicted[place])[kept])
+        edited[place] = predicted[place] + covariance[:, kept] @ explained
+    expected = twins.search(twins.cost_of(name, x, y), x, edited, twins.over(twins.SQUARE), symmetric=True)
+    given = {"band_selection": True, "band_rule": "test", "band_snr": SNR_DB, "lcra": 1, "symmetric": True}
+    assert_close(fly(x, y, detector=name, **given), expected)
+
+
+def test_a_quadratic_method_in_a_reduced_basis():
+    x, y = twins.both_present(*seeded_pair())
+    predicted = twins.predictor(x, y, "cc")(x)
+    edited = np.where(bright(y) | bright(predicted), y, predicted)
+    basis = Basis(np.eye(BANDS), np.eye(BANDS), np.zeros(BANDS))
+    scores = fly(x, y, detector="cc", band_selection=True, band_snr=SNR_DB, basis=basis)
+    assert_close(scores, twins.search(twins.cost_of("cc", x, y), x, edited, twins.over([(0, 0)])))

@@ -1,4 +1,4 @@
-"""Cholesky factors of a line's local covariances, laid out as in `stream.kernels.cholesky`."""
+"""Cholesky factors for large ranks, a different matrix in each lane, laid out as in `stream.kernels.cholesky`."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ _PIXELS_PER_COMPONENT = 1.5
 
 
 @kernel
-def _factorise(matrix: Floats, size: int, loading: Any) -> None:
+def factorise_blocked(matrix: Floats, size: int, loading: Any) -> None:
     """Three rows at a time, because at full rank a triangle outgrows the cache and reading it is the whole cost."""
     for top in range(0, size, 3):
         first, second, third = packed(top), packed(min(top + 1, size - 1)), packed(min(top + 2, size - 1))
@@ -50,4 +50,4 @@ def factorise_tiles(matrices: Floats, size: int, counts: Floats) -> None:
     """A window with too few pixels for its covariance, as at a corner, is loaded with up to one noise variance."""
     for tile in range(len(matrices)):
         shortfall = maximum(1 - load(counts, tile * LANES) / (_PIXELS_PER_COMPONENT * size), 0)
-        _factorise(matrices[tile], size, _LOADING + shortfall)
+        factorise_blocked(matrices[tile], size, _LOADING + shortfall)

@@ -1,61 +1,25 @@
-"""What is done to a line before a method scores it: compensation, band selection and noise whitening."""
-
-from typing import Literal
+"""Compensation, then band selection, then noise whitening (Resta 2012, section 4.2)."""
 
 import numpy as np
 
 from stream.arrays import Floats
 from stream.detectors.base import Context
-from stream.detectors.moments import predictor
-from stream.detectors.published.base import scene_moments
+from stream.detectors.published.preparation.compensation import Compensation
+from stream.detectors.published.preparation.dark_bands import DarkBands
 from stream.kernels.compiler import kernel
-from stream.kernels.lanes import LANES, load, store
 from stream.kernels.products import multiply
-from stream.rings import MARGIN, PairRing, Ring, row_width, zeros
+from stream.rings import PairRing, Ring, row_width, zeros
 
 
 @kernel
-def centre(entry: Floats, first: int, mean: Floats, out: Floats) -> None:
-    """Rows of `entry` from `first` on, less their mean and 0 where absent. The last row of `out` gets the mask."""
-    for column in range(MARGIN, out.shape[1] - MARGIN, LANES):
-        store(load(entry, len(entry) - 1, column), out, len(out) - 1, column)
-    for i in range(len(mean)):
-        for column in range(MARGIN, out.shape[1] - MARGIN, LANES):
-            store((load(entry, first + i, column) - mean[i]) * load(out, len(out) - 1, column), out, i, column)
-
-
-class Compensation:
-    """Predicts the test from the reference: `matrix` @ reference + offset (Resta 2012, section 2.5)."""
-
-    def __init__(self, context: Context, method: Literal["cc", "ce"]) -> None:
-        self._pair, self._method = context.pair, method
-        self._moments = scene_moments(context, self._pair.reference_rank + self._pair.test_rank)
-        self._centred = zeros(self._pair.reference_rank + 1, row_width(self._pair.samples))
-        self.version = -1
-
-    def predict(self, step: int, out: Floats) -> None:
-        entry = self._pair[step]
-        self._moments.learn(entry)
-        if self.version != self._moments.version:
-            self._fit()
-        centre(entry, 0, self._centre, self._centred)
-        multiply(self._affine, self._centred, out)
-
-    def _fit(self) -> None:
-        pair, mean = self._pair, self._moments.mean
-        self.version = self._moments.version
-        self.matrix = predictor(self._moments.covariance, pair.reference_rank, self._method)[0]
-        self._centre = mean[pair.reference_rows].astype(np.float32)
-        self._affine = np.ascontiguousarray(np.column_stack([self.matrix, mean[pair.test_rows]]), np.float32)
-
-
-@kernel
-def select_bands(test: Floats, predicted: Floats, levels: Floats, either: bool, kept: Floats, dropped: Floats) -> None:
-    """`kept` is 1 where a channel reaches its level. `dropped` is the change in the others."""
+def select_bands(
+    test: Floats, predicted: Floats, present: Floats, levels: Floats, either: bool, kept: Floats, dropped: Floats
+) -> None:
+    """`kept` is 0 where a present pixel's channel is under its level, and `dropped` is the change there."""
     for channel in range(len(levels)):
         for column in range(test.shape[1]):
             now, before = test[channel, column], predicted[channel, column]
-            bright = (now >= levels[channel]) | (either & (before >= levels[channel]))
+            bright = (now >= levels[channel]) | (either & (before >= levels[channel])) | (present[column] == 0)
             kept[channel, column] = bright
             dropped[channel, column] = 0 if bright else now - before
 
@@ -73,7 +37,8 @@ class Preparation:
     """Statistics are learnt from `pair`, and `selected` is scored. Each is the engine's ring unless it has to differ.
 
     With `compensates`, the reference's rows hold its prediction of the test. A method that `drops_bands` gets their
-    mask in `kept`. For the others a dark band of the test takes its predicted value, so the dimension stays the same.
+    mask in `kept`. For the others a dark band of the test takes the value that the reference and the kept bands
+    predict, and `dark_counts` says how many did. In a reduced basis the reference alone predicts.
     """
 
     def __init__(self, context: Context, compensates: bool, drops_bands: bool = False) -> None:
@@ -88,7 +53,12 @@ class Preparation:
         width, channels = row_width(source.samples), len(context.test_basis.offset)
         self.pair = self._like(source) if self.compensates else source
         self.selected = self._like(source) if self._selects and not drops_bands else self.pair
-        self.kept = Ring(source.depth if drops_bands else 1, channels if self._selects else 0, width)
+        self._kept = Ring(source.depth if drops_bands else 1, channels if self._selects else 0, width)
+        self.kept = self._kept if drops_bands else Ring(1, 0, width)
+        self._dark_bands = None
+        if self.selected is not self.pair and not context.test_basis.reduces:
+            self._dark_bands = DarkBands(channels, width)
+        self.dark_counts = Ring(source.depth, width)
         self._predicted = zeros(source.test_rank, width)
         self._channels = zeros(3, channels if self._selects else 0, width)
         self._to_channels = np.ascontiguousarray(context.test_basis.reconstruction, np.float32)
@@ -125,10 +95,15 @@ class Preparation:
             multiply(self._to_channels, predicted, before)
         else:
             now, before = test, predicted
-        select_bands(now, before, levels.astype(np.float32), settings.band_rule == "either", self.kept[step], dropped)
-        if self.selected is not self.pair:
-            if basis.reduces:
-                multiply(self._to_components, dropped, self._predicted)
-                dropped = self._predicted
-            self.selected[step][:] = self.pair[step]
-            self.selected[step][self.pair.test_rows] -= dropped
+        kept, either = self._kept[step], settings.band_rule == "either"
+        select_bands(now, before, self.pair[step][-1], levels.astype(np.float32), either, kept, dropped)
+        if self.selected is self.pair:
+            return
+        if self._dark_bands and self.compensation:
+            self._dark_bands.surprise(test, predicted, self.compensation.error_covariance, kept, dropped)
+            self.dark_counts[step][:] = len(kept) - kept.sum(axis=0)
+        else:
+            multiply(self._to_components, dropped, self._predicted)
+            dropped = self._predicted
+        self.selected[step][:] = self.pair[step]
+        self.selected[step][self.pair.test_rows] -= dropped
