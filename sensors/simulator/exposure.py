@@ -46,7 +46,7 @@ def light(
     if ground.haze is not None:
         haze += ground.haze
         shadows = _shadows(ground.relief, SUN_AZIMUTH_DEG + change * SUN_SWING_DEG)
-        shade = ndimage.map_coordinates(shadows, np.moveaxis(places, -1, 0), order=1, mode="mirror")
+        shade = ndimage.map_coordinates(shadows, np.moveaxis(places, -1, 0), mode="mirror")
     if clouds:
         cover = smooth_field(rng, shape, 24)
         shade += (1 - shade) * 0.7 * special.expit(8 * (cover - np.quantile(cover, 1 - clouds)))
