@@ -33,7 +33,9 @@ def command(
 
 
 if __name__ == "__main__":
+    app = typer.Typer(pretty_exceptions_enable=False)
+    app.command()(with_settings_flags(command))
     try:
-        typer.run(with_settings_flags(command))
+        app()
     except SwathwatchError as error:
         raise SystemExit(str(error)) from None
