@@ -1,6 +1,7 @@
 """The `swathwatch` command."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -46,6 +47,8 @@ def build_app(only: str | None = None) -> typer.Typer:
 def main() -> None:
     # The engine's matrices are small, and BLAS threads would only fight the pipeline's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="swathwatch")
     except SwathwatchError as error:

@@ -62,7 +62,7 @@ def _flag(field: str, info: FieldInfo, panel: str) -> Any:
         description += f" Default: {info.default}."
     option = functools.partial(typer.Option, help=description, rich_help_panel=panel, show_default=False)
     if kind is bool:
-        return Annotated[bool | None, option(f"--{flag}/--no-{flag}")]
+        return Annotated[bool | None, option(f"--{flag}/--no-{flag}", metavar="")]
     repeats = get_origin(kind) is tuple
     kind = get_args(kind)[0] if repeats else kind
     names = {int: "N", float: "X", Path: "PATH"}

@@ -37,6 +37,8 @@ class TailShape:
     """How a detector's chances fall: as a power of the score, or exponentially if the score is a log-likelihood.
 
     The tail is anchored at a chance between `shallowest` and `deepest`, deeper as pixels accumulate.
+    A detector that scales its own scores can say more. Its tail is taken to be no steeper than `usual_steepness`,
+    because clutter flattens it beyond what can be counted; and changes begin within `change_over_median` times the median.
     """
 
     power_law: bool = True
@@ -156,7 +158,8 @@ class Tail:
         rise = max(math.log(high / low), 0.02) if power_law else max(high - low, 0.02 * abs(high), 1e-30)
         slope = rise / math.log(wider / chance)
         if power_law and shape.usual_steepness:
-            slope += (1 / shape.usual_steepness - slope) * _PIXELS_OF_PRIOR / (_PIXELS_OF_PRIOR + pixels)
+            usual = 1 / shape.usual_steepness
+            slope = max(usual + (slope - usual) * pixels / (_PIXELS_OF_PRIOR + pixels), usual)
         self.fit = TailFit(high, chance, 1 / slope, power_law)
         self._limit = self.fit.score_at(chance / _CHANGE_BELOW_ANCHOR)
         if power_law and shape.change_over_median:

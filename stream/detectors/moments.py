@@ -61,9 +61,7 @@ class RunningMoments:
             self._origin = values.mean(axis=1)
         values -= self._origin[:, None]
         if starting:
-            self._first_pixels.append(
-                values[:, self._lines % self._interval :: self._interval] if self._lines > 1 else values
-            )
+            self._first_pixels.append(values[:, self._lines % self._interval :: self._interval])
             if self._lines in _STARTING_REFITS:
                 self._start_from(np.concatenate(self._first_pixels, axis=1))
             return

@@ -21,7 +21,8 @@ from stream.settings import Settings
 
 _TOLERANCE = 8.0
 _LARGEST_PENALTY = 30.0
-_LEAST_SIGMA = 0.03
+# However well patches align, single pixels on an edge stray by this much: sampling differs, and shadows move.
+_LEAST_SIGMA = 0.3
 _WIDEST_WINDOW = 4
 _NEIGHBOURS = 9
 
