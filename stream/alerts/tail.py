@@ -38,7 +38,8 @@ class TailShape:
 
     The tail is anchored at a chance between `shallowest` and `deepest`, deeper as pixels accumulate.
     A detector that scales its own scores can say more. Its tail is taken to be no steeper than `usual_steepness`,
-    because clutter flattens it beyond what can be counted; and changes begin within `change_over_median` times the median.
+    because clutter flattens it beyond what can be counted; and changes begin within `change_over_median` times the
+    median.
     """
 
     power_law: bool = True

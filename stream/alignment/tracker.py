@@ -21,8 +21,8 @@ _SETTLED_PIXELS = 0.3
 class Tracker:
     """Places are (2, samples) rows and columns of the tile cache.
 
-    Each line is compared once, at the flow expected from the lines before it. Its final flow is solved DELAY_LINES later
-    from the terms of the lines on both sides, and only then is the reference sampled for the detector.
+    Each line is compared once, at the flow expected from the lines before it. Its final flow is solved DELAY_LINES
+    later from the terms of the lines on both sides, and only then is the reference sampled for the detector.
     """
 
     def __init__(self, tiles: TileCache, samples: int) -> None:

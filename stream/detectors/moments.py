@@ -55,8 +55,8 @@ class RunningMoments:
         if self._frozen or not present.any():
             return
         self._lines += 1
-        values = rows[:-1, self._columns]
-        values = (values if present.all() else values[:, present > 0]).astype(np.float64)
+        line = rows[:-1, self._columns]
+        values = (line if present.all() else line[:, present > 0]).astype(np.float64)
         if self._lines == 1:
             self._origin = values.mean(axis=1)
         values -= self._origin[:, None]
@@ -158,7 +158,7 @@ def predictor(covariance: Doubles, reference_rank: int, method: Literal["cc", "c
     """
     x, y = slice(0, reference_rank), slice(reference_rank, None)
     if method == "cc":
-        matrix = np.linalg.solve(covariance[x, x], covariance[x, y]).T
+        matrix = np.asarray(np.linalg.solve(covariance[x, x], covariance[x, y]).T, np.float64)
     else:
         matrix = matrix_power(covariance[y, y], 0.5) @ matrix_power(covariance[x, x], -0.5)
     to_error = np.hstack([-matrix, np.eye(len(matrix))])

@@ -28,7 +28,7 @@ class _Lanes(types.Type):
         super().__init__(name=f"lanes{width}")
 
 
-@register_model(_Lanes)  # type: ignore[untyped-decorator]
+@register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
         super().__init__(manager, lanes, lanes.vector)
@@ -53,7 +53,7 @@ def _elementwise(function: Callable[..., Any], emit: Callable[..., Any], arity: 
         known = all(isinstance(kind, _Lanes | types.Number) for kind in kinds)
         return next((kind for kind in kinds if known and isinstance(kind, _Lanes)), None)
 
-    typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 4: lambda a, b, c, d: result(a, b, c, d)}
+    typers: dict[int, Any] = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 4: lambda a, b, c, d: result(a, b, c, d)}
     type_callable(function)(lambda _: typers[arity])
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -135,14 +135,14 @@ def _loader(lanes: _Lanes) -> Callable[..., Any]:
             return lanes(array, types.StarArgTuple.from_types(indices)), emit
         return None
 
-    return intrinsic(load)  # type: ignore[no-any-return]
+    return intrinsic(load)
 
 
 def _filler(lanes: _Lanes) -> Callable[..., Any]:
     def filled(_: Any, value: Any) -> Any:
         return lanes(value), lambda context, builder, _, values: _broadcast(context, builder, values[0], value, lanes)
 
-    return intrinsic(filled)  # type: ignore[no-any-return]
+    return intrinsic(filled)
 
 
 def _store(_: Any, lanes: Any, array: Any, *indices: Any) -> Any:

@@ -152,7 +152,9 @@ class Describer:
         if pictures := self.pictures.around(seen.step, blob.peak[1]):
             origin = (pictures[2] + blob.peak[0] - seen.step, pictures[3])
             return Evidence(pictures[0], pictures[1], origin, before, seen.spectrum)
-        return last and last.evidence and replace(last.evidence, spectrum_before=before, spectrum_after=seen.spectrum)
+        if last is None or last.evidence is None:
+            return None
+        return replace(last.evidence, spectrum_before=before, spectrum_after=seen.spectrum)
 
     def _spectrum_at(self, place: Doubles) -> Floats:
         info = self._reference.info
@@ -166,7 +168,7 @@ class Describer:
             values = np.full(info.bands, np.nan, np.float32)
         present = self._reference.usable_bands & np.isfinite(values) & (values != (info.no_data or np.nan))
         if self._to_flight_bands is not None:
-            values = self._to_flight_bands @ np.where(present, values, 0)
+            values = (self._to_flight_bands @ np.where(present, values, 0)).astype(np.float32)
             present = self._to_flight_bands.any(axis=1)
         gain = self._band_gain if self._pipeline.spectra.match.common else 1
         return np.where(present, values * gain, np.nan).astype(np.float32)

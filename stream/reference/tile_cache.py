@@ -130,7 +130,7 @@ class TileCache:
                 _log.error("part of the reference cannot be read, and counts as not covered: %s", error)
             self._read_failed = True
         if step > 1:
-            strip = sum((strip[i::step, j::step] for i, j in np.ndindex(step, step)), np.float32(0)) / step**2
+            strip = strip.reshape(TILE, step, -1, step, strip.shape[-1]).sum(axis=1).sum(axis=2) / np.float32(step**2)
         return {key: strip[:, i * TILE : (i + 1) * TILE] for i, key in enumerate(run)}
 
     def _project(self, window: np.ndarray, strip: Floats) -> None:

@@ -36,7 +36,7 @@ class DefaultDetector(Detector):
         self._leading_rows = [*range(rank), *range(pair.reference_rank, pair.reference_rank + rank), -1]
         self._fine_pair = PairRing(6, rank, rank, pair.samples)
         self._medium_pair = PairRing(6, rank, rank, (pair.samples + 1) // 2)
-        selection = context.noise and BandSelection(context.test_basis.leading(rank), context.noise, snr_db)
+        selection = BandSelection(context.test_basis.leading(rank), context.noise, snr_db) if context.noise else None
         self._fine = LocalScale(context, self._fine_pair, selection, 1, _FINE_REACH)
         self._medium = LocalScale(context, self._medium_pair, None, 2, _MEDIUM_REACH)
         self._broad = BroadScale(context)

@@ -120,7 +120,7 @@ def sum_patches(upper: Floats, lower: Floats, out: Floats) -> None:
 
 @lean_kernel
 def sum_windows(patches: Floats, cell_row: int, aside: int, columns: Floats, sums: Floats) -> None:
-    """Fill (blocks of cells, entries, LANES) with sums over the whole ring and `aside` patches either side of the guard.
+    """Fill (blocks of cells, entries, LANES) with sums over the ring and `aside` patches either side of the guard.
 
     Nothing is ever subtracted, so nothing drifts and no bright object leaves rounding errors behind.
     """
