@@ -10,6 +10,8 @@ from stream.settings import Settings
 LCRA = frozenset({"lcra", "symmetric", "lcra_window", "lcra_subpixel"})
 GLRT = frozenset({"glrt", "glrt_sigma", "glrt_exact"})
 BAND_SELECTION = frozenset({"band_selection", "band_rule", "band_snr"})
+# Between noise-free copies a squared distance is all rounding, and its highest values are no changes.
+LEAST_DISTANCE = 1.0
 
 
 class Published(Detector):
@@ -18,8 +20,8 @@ class Published(Detector):
     A `one_sided` method misses departures even without a search. One that `needs_noise_units` always gets the reduced
     basis, whose noise is about 1, even at full rank.
 
-    Tails follow the default power law. On real ground that is nearer the truth than an exponential, even for angles and
-    log-likelihoods.
+    Tails follow the default power law. On real ground that is nearer the truth than an exponential, even for a spectral
+    angle or a log-likelihood.
     """
 
     options: ClassVar[frozenset[str]] = frozenset()

@@ -28,7 +28,8 @@ def open_scores(scores: Floats, line: int, side: int, sign: float, out: Floats) 
 class Morphology(Neighbourhood):
     def __init__(self, inner: Detector, samples: int, side: int, closes: bool) -> None:
         super().__init__(inner, samples, side - 1)
-        self.tail_shape, self._sign = inner.tail_shape, -1.0 if closes else 1.0
+        self.tail_shape, self.least_threshold = inner.tail_shape, inner.least_threshold
+        self._sign = -1.0 if closes else 1.0
 
     def filter(self, scores: Floats, line: int, out: Floats) -> None:
         open_scores(scores, line, self.reach + 1, self._sign, out)

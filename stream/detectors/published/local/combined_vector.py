@@ -6,7 +6,7 @@ import numpy as np
 
 from stream.arrays import Floats
 from stream.detectors.base import Context
-from stream.detectors.published.base import BAND_SELECTION, GLRT, LCRA, Published, scene_moments
+from stream.detectors.published.base import BAND_SELECTION, GLRT, LCRA, LEAST_DISTANCE, Published, scene_moments
 from stream.detectors.published.factors import factorise_tiles
 from stream.detectors.published.local.windows import NO_GUARD, LeastCosts, LocalCovariances, LocalMeans, radii_of
 from stream.detectors.published.preparation.compensation import Compensation
@@ -33,6 +33,7 @@ class LocalCombinedVector(Published):
 
     options = LCRA | GLRT | BAND_SELECTION | {"rank", "predictor", "mean_window", "covariance_window"}
     one_sided = needs_noise_units = True
+    least_threshold = LEAST_DISTANCE
 
     @staticmethod
     def look_ahead_for(settings: Settings) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 
 from stream.arrays import Floats
 from stream.detectors.base import Context
-from stream.detectors.published.base import BAND_SELECTION, GLRT, LCRA, Published
+from stream.detectors.published.base import BAND_SELECTION, GLRT, LCRA, LEAST_DISTANCE, Published
 from stream.detectors.published.local.windows import LeastCosts, LocalCovariances, LocalMeans, radii_of
 from stream.detectors.published.preparation.preparation import Preparation
 from stream.detectors.published.search.trials import Rows, trials_of
@@ -21,6 +21,7 @@ class LocalError(Published):
 
     options = LCRA | GLRT | BAND_SELECTION | {"rank", "mean_window", "covariance_window", "guard_window"}
     needs_noise_units = True
+    least_threshold = LEAST_DISTANCE
 
     @staticmethod
     def look_ahead_for(settings: Settings) -> int:

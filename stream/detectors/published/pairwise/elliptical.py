@@ -20,7 +20,7 @@ class EllipticallyContoured(JointVector):
     """
 
     options = JointVector.options - {"lcra_fit"} | {"nu"}
-    counts_dimensions = False
+    counts_dimensions, least_threshold = False, 0.0
 
     @classmethod
     def surveys_for(cls, settings: Settings) -> int:

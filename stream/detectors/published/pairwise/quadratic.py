@@ -9,7 +9,7 @@ import numpy as np
 
 from stream.arrays import Doubles
 from stream.detectors.moments import RunningMoments, predictor, whitener_of
-from stream.detectors.published.base import BAND_SELECTION, GLRT, LCRA
+from stream.detectors.published.base import BAND_SELECTION, GLRT, LCRA, LEAST_DISTANCE
 from stream.detectors.published.pairwise.comparison import Features, Model
 from stream.detectors.published.pairwise.detector import Pairwise
 from stream.detectors.published.pairwise.forms import Form
@@ -21,6 +21,7 @@ class DifferenceVector(Pairwise):
     """e' S^-1 e, where e = y - x and S is its second moment about zero."""
 
     options = _OPTIONS | GLRT
+    least_threshold = LEAST_DISTANCE
 
     def fit(self, moments: RunningMoments) -> Model:
         rank = self.pair.test_rank
@@ -36,6 +37,7 @@ class PredictionError(Pairwise):
     """d(y - A x - b), with A and b from chronochrome or covariance equalisation."""
 
     options = _OPTIONS | GLRT
+    least_threshold = LEAST_DISTANCE
     unequal_bands = True
     # What d(y) and d(x) add to it.
     own_weights: ClassVar[tuple[float, float]] = (0.0, 0.0)
@@ -84,4 +86,4 @@ class Hyperbolic(PredictionError):
 
     options = _OPTIONS
     own_weights = (-1.0, 0.0)
-    counts_dimensions = False
+    counts_dimensions, least_threshold = False, 0.0

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stream.alerts.tail import TailShape
 from stream.arrays import Doubles, Floats
 from stream.detectors.moments import RunningMoments
 from stream.detectors.published.base import BAND_SELECTION, LCRA
@@ -47,6 +48,8 @@ class PearsonCorrelation(SpectralAngle):
     """The angle between y and x, each less its own pass's mean spectrum."""
 
     learns = True
+    # Ordinary ground near the mean has wide angles too, and a power law would put the threshold beyond pi.
+    tail_shape = TailShape(power_law=False)
 
     def origins(self, moments: RunningMoments) -> tuple[Doubles, Doubles]:
         test = moments.mean[self.pair.test_rows]

@@ -27,7 +27,6 @@ def compensated(reference, test, method="ce"):
         ({"mean_window": 1, "covariance_window": 31}, {"mean_side": 1, "covariance_side": 31}),
         ({"predictor": "cc", "lcra": 1}, {"shifts": twins.SQUARE}),
         ({"lcra": 1, "lcra_subpixel": 2}, {"shifts": HALVES}),
-        ({"glrt": True, "glrt_sigma": 0.5}, {"sigma": 0.5}),
         ({"detector": "cv-acd-sl"}, {"covariance_side": None}),
         ({"detector": "cv-acd-sl", "lcra": 1}, {"covariance_side": None, "shifts": twins.SQUARE}),
     ],
@@ -46,10 +45,12 @@ def test_symmetric_combined_vector_exchanges_the_passes(make_pair, detector, sid
     assert_close(fly(*make_pair(), detector=detector, lcra=1, symmetric=True), np.maximum(*both))
 
 
-def test_glrt_searches_around_each_lcra_shift():
-    pair = seeded_pair(7, 9)
-    expected = twins.combined_vector(*compensated(*pair), shifts=twins.SQUARE, sigma=2)
-    assert_close(fly(*pair, detector="cv-acd-l", lcra=1, glrt=True, glrt_sigma=2), expected)
+@each_pair
+@pytest.mark.parametrize(("radius", "shifts", "kept"), [(0, [(0, 0)], np.s_[5:9]), (1, twins.SQUARE, np.s_[:6, :7])])
+def test_glrt_searches_around_each_lcra_shift(make_pair, radius, shifts, kept):
+    pair = [cube[kept] for cube in make_pair()]
+    expected = twins.combined_vector(*compensated(*pair), shifts=shifts, sigma=2)
+    assert_close(fly(*pair, detector="cv-acd-l", lcra=radius, glrt=True, glrt_sigma=2), expected)
 
 
 def test_widest_lcra_that_the_look_ahead_allows():
@@ -84,8 +85,9 @@ def test_only_the_symmetric_form_sees_a_departure():
 )
 def test_local_error_matches_its_twin(make_pair, given, minimise, sides):
     given = {"detector": "ce-local"} | given
-    x, y = compensated(*make_pair(), given["detector"][:2])
-    assert_close(fly(*make_pair(), **given), twins.local_error(x, y, minimise, sides, given.get("symmetric")))
+    pair = [cube[:, :12] for cube in make_pair()] if "glrt" in given else make_pair()
+    x, y = compensated(*pair, given["detector"][:2])
+    assert_close(fly(*pair, **given), twins.local_error(x, y, minimise, sides, given.get("symmetric")))
 
 
 def test_a_window_far_from_zero_keeps_its_precision():

@@ -4,6 +4,7 @@ x is the reference and y the test. A cost is a function of (y's pixel, x's pixel
 """
 
 import itertools
+import math
 
 import numpy as np
 from scipy import linalg, optimize
@@ -66,10 +67,10 @@ def cost_of(name, x, y, nu=10):
         "sam": angle,
         "pcc": lambda t, r: angle(t - mean_y, r - mean_x),
         "scm": lambda t, r: angle(t - mean_y, r - mean_y),
-        "jv": lambda t, r: of_both(np.r_[r, t]),
-        "hacd": lambda t, r: of_both(np.r_[r, t]) - of_x(r) - of_y(t),
+        "jv": lambda t, r: of_both(np.concatenate([r, t])),
+        "hacd": lambda t, r: of_both(np.concatenate([r, t])) - of_x(r) - of_y(t),
         "ec-hacd": lambda t, r: (
-            (nu + dx + dy) * np.log1p(of_both(np.r_[r, t]) / (nu - 2))
+            (nu + dx + dy) * np.log1p(of_both(np.concatenate([r, t])) / (nu - 2))
             - (nu + dx) * np.log1p(of_x(r) / (nu - 2))
             - (nu + dy) * np.log1p(of_y(t) / (nu - 2))
         ),
@@ -78,10 +79,10 @@ def cost_of(name, x, y, nu=10):
 
 def at(cube, place):
     """Bilinear. None if a pixel with any weight is absent or outside."""
-    line, sample, value = *place, 0
-    for i in {int(np.floor(line)), int(np.ceil(line))}:
-        for j in {int(np.floor(sample)), int(np.ceil(sample))}:
-            if not (0 <= i < cube.shape[0] and 0 <= j < cube.shape[1]) or np.isnan(cube[i, j, 0]):
+    line, sample, value = *place.tolist(), 0
+    for i in {math.floor(line), math.ceil(line)}:
+        for j in {math.floor(sample), math.ceil(sample)}:
+            if not (0 <= i < cube.shape[0] and 0 <= j < cube.shape[1]) or math.isnan(cube[i, j, 0]):
                 return None
             value = value + (1 - abs(line - i)) * (1 - abs(sample - j)) * cube[i, j]
     return value
