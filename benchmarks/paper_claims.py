@@ -2,7 +2,8 @@
 
     SWATHWATCH_DATA=... python benchmarks/paper_claims.py [CLAIM ...]
 
-Each experiment returns its figures in words, and whether they meet the criterion in its docstring.
+Each experiment returns its figures in words, and whether they meet the criterion in its docstring. A figure marked
+as a follow-up was chosen after the result was known, and has no part in the verdict.
 """
 
 import argparse
@@ -132,9 +133,10 @@ def quadratic_fit():
         grounds.append(components - components.min(axis=(0, 1)) + 1)
     changes = {"objects": 30, "object_size": (1,), "material": "implanted"}
     pairs = simulated(grounds, 5, pair="sub-pixel", pair_shift=1 / 8, noise=False, light_change=0, **changes)
-    forms = ({}, {"lcra": 1, "lcra_subpixel": 2}, {"lcra": 1, "lcra_fit": True})
-    plain, halves, fitted = (found(pairs, detector="hacd", **form) for form in forms)
-    return f"found pixel-wise {plain:.3f}, half-pixel LCRA {halves:.3f}, quadratic fit {fitted:.3f}", fitted > plain
+    forms = ({}, {"lcra": 1, "lcra_subpixel": 2}, {"lcra": 1, "lcra_fit": True}, {"lcra_fit": True})
+    plain, halves, fitted, alone = (found(pairs, detector="hacd", **form) for form in forms)
+    words = f"found pixel-wise {plain:.3f}, half-pixel LCRA {halves:.3f}, quadratic fit {fitted:.3f}"
+    return f"{words}. Follow-up: the fit with no whole-pixel search {alone:.3f}", fitted > plain
 
 
 def closed_form():
@@ -177,14 +179,13 @@ def band_selection():
     weakest = np.quantile(np.median(coast[brightness <= np.quantile(brightness, 1 / 3)], axis=0), 1 - 315 / 512)
     signal_to_noise = float(np.sqrt(112.92 * (0.1 + 0.9 * weakest / level)) * level / weakest)
     pairs = simulated([coast], 3, objects=8, signal_to_noise=signal_to_noise, misregistration=2)
-    plain, selected = (
-        per_object(on_each(pairs, detector=name, predictor="ce", lcra=6), "separability_db")
-        for name in ("sam", "abs-sam-lcra")
-    )
-    plain, selected = np.nan_to_num([plain, selected], nan=-100)  # An object that is not above the median has no SI.
+    forms = ({"detector": "sam"}, {"detector": "sam", "noise_whitening": True}, {"detector": "abs-sam-lcra"})
+    indices = [per_object(on_each(pairs, predictor="ce", lcra=6, **form), "separability_db") for form in forms]
+    plain, whitened, selected = np.nan_to_num(indices, nan=-100)  # An object that is not above the median has no SI.
     gains = selected - plain
     words = f"median SI {np.median(plain):.1f} -> {np.median(selected):.1f} dB, median gain {np.median(gains):.1f} dB"
-    return f"{words}; {(gains > 5).sum()} of {len(gains)} objects gain over 5 dB", np.median(gains) > 5
+    words += f"; {(gains > 5).sum()} of {len(gains)} objects gain over 5 dB"
+    return f"{words}. Follow-up: {np.median(selected - whitened):.1f} dB over whitening alone", np.median(gains) > 5
 
 
 def bright_spectra(image, count, rng):

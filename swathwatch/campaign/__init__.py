@@ -1,0 +1,1 @@
+"""Replays many flights or settings and tabulates them, for `compare` and `campaign`."""
