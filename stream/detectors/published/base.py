@@ -19,9 +19,6 @@ class Published(Detector):
 
     A `one_sided` method misses departures even without a search. One that `needs_noise_units` always gets the reduced
     basis, whose noise is about 1, even at full rank.
-
-    Tails follow the default power law. On real ground that is nearer the truth than an exponential, even for a spectral
-    angle or a log-likelihood.
     """
 
     options: ClassVar[frozenset[str]] = frozenset()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stream.alerts.tail import TailShape
 from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.published.base import scene_moments
@@ -21,6 +22,7 @@ class EllipticallyContoured(JointVector):
 
     options = JointVector.options - {"lcra_fit"} | {"nu"}
     counts_dimensions, least_threshold = False, 0.0
+    tail_shape = TailShape(power_law=False)
 
     @classmethod
     def surveys_for(cls, settings: Settings) -> int:

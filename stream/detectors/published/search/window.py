@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -93,12 +93,16 @@ class Searches(Generic[Layout]):
     def __init__(self, context: Context, lay_out: Callable[[Search], Layout]) -> None:
         self._context, self._lay_out = context, lay_out
         self._measured: Misregistration | None = None
+        self._in_use = context.misregistration
 
     def current(self) -> list[Layout]:
         settings = self._context.settings
         if self._measured is not self._context.misregistration:
-            self._measured = self._context.misregistration
-            search = search_for(settings, self._measured)
+            self._measured = newest = self._context.misregistration
+            # Flat ground shows no parallax, but the next building will lean as the last did.
+            seen = newest if newest.parallax_share else self._in_use
+            self._in_use = replace(newest, parallax=seen.parallax, parallax_share=seen.parallax_share)
+            search = search_for(settings, self._in_use)
             searches = [search, search.backwards()] if settings.symmetric else [search]
             self._layouts = [self._lay_out(search) for search in searches]
         return self._layouts

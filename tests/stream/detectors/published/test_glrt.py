@@ -1,10 +1,11 @@
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from stream.alignment.misregistration import Misregistration
-from stream.detectors.published.search.window import search_for
+from stream.detectors.published.search.window import Searches, search_for
 from stream.settings import Settings
 from tests.stream.detectors.published import twins
 from tests.stream.detectors.published.rig import assert_close, each_pair, fly, seeded_pair
@@ -61,3 +62,12 @@ def test_the_search_lies_along_the_measured_parallax(parallax, lines, samples):
     search = search_for(Settings(detector="glrt-parallax"), measured)
     assert set(map(tuple, search.cells)) == set(itertools.product(range(-lines, lines), range(-samples, samples)))
     assert_close(np.linalg.inv(search.precision), np.eye(2) / 25 + np.outer(parallax, parallax))
+
+
+def test_parallax_is_remembered_over_flat_ground():
+    leaning = Misregistration(np.zeros(2), np.eye(2) / 25, np.array([2.0, 0]), 0.1, 40)
+    context = SimpleNamespace(settings=Settings(detector="glrt-parallax"), misregistration=Misregistration.assumed(0.4))
+    searches, cells = Searches(context, lambda search: len(search.cells)), []
+    for context.misregistration in (Misregistration.assumed(0.3), leaning, Misregistration.assumed(0.2)):
+        cells += searches.current()
+    assert cells == [4, 16, 16]
