@@ -33,6 +33,7 @@ class ScanLine:
 
     `values` is (bands, samples) of any real type and any strides. `positions` is (samples, 2): WGS 84 longitude and
     latitude, NaN where unknown. `received_s` is on the caller's clock; the engine only hands it on to alerts.
+    With `given_up`, the caller will never change `values` again, so the engine may keep them without a copy.
     """
 
     number: int
@@ -40,6 +41,7 @@ class ScanLine:
     time_ns: int = 0
     positions: Doubles | None = None
     received_s: float = 0.0
+    given_up: bool = False
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ class Settings(SettingsGroup):
         default=None, description="Components of the reduced basis, or 'full'. The default chain takes 12."
     )
     binning: int | None = Field(
-        default=None, ge=1, description="Average this many neighbouring bands. The default chain bins to 112 or fewer."
+        default=None, ge=1, description="Average this many neighbouring bands. The default chain bins to 80 or fewer."
     )
     predictor: Literal["cc", "ce"] | None = Field(
         default=None, description="Compensate for other light by chronochrome or by covariance equalisation."

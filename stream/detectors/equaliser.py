@@ -7,8 +7,6 @@ import numpy as np
 from stream.arrays import Doubles, Floats
 from stream.detectors.base import Context
 from stream.detectors.moments import predictor, whitener_of
-from stream.kernels.products import multiply
-from stream.rings import zeros
 
 
 class Equaliser:
@@ -25,15 +23,14 @@ class Equaliser:
         basis = context.test_basis
         self._tilt = basis.projection * np.linspace(-1, 1, len(basis.offset)) @ basis.reconstruction
         self._version = -1
-        self._rows = zeros(blocks * rank, context.pair.data.shape[-1])
 
-    def apply(self, step: int) -> Floats:
+    def matrix_for(self, step: int) -> Floats:
+        """Learn from a step of the pair ring, and return the matrix to multiply its entry by."""
         self._moments.learn(self._pair[step])
         if self._version != self._moments.version:
             self._version = self._moments.version
             self._matrix = np.ascontiguousarray(self._fit()[: self._blocks * self._rank], np.float32)
-        multiply(self._matrix, self._pair[step], self._rows)
-        return self._rows
+        return self._matrix
 
     def _fit(self) -> Doubles:
         rank, mean, covariance = self._rank, self._moments.mean, self._moments.covariance

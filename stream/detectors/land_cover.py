@@ -8,20 +8,22 @@ from stream.detectors.base import Context, Detector
 from stream.detectors.equaliser import Equaliser
 from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, sqrt, store
-from stream.rings import MARGIN, Ring, row_width
+from stream.kernels.products import multiply_lanes
+from stream.rings import MARGIN, Ring, row_width, zeros
 
 _NOISE_FLOOR = 0.01
 
 
 @lean_kernel
-def error_length(errors: Floats, mask: Floats, out: Floats) -> None:
-    """Fill two rows: the length of each pixel's error, and the mask."""
-    for column in range(MARGIN, len(mask) - MARGIN, LANES):
+def error_length(matrix: Floats, pair: Floats, errors: Floats, out: Floats) -> None:
+    """Fill two rows: the length of each pixel's error, and the mask. `errors` is scratch."""
+    for column in range(MARGIN, pair.shape[1] - MARGIN, LANES):
+        multiply_lanes(matrix, pair, column, errors, 0)
         square = filled(0)
         for i in range(len(errors)):
-            square += load(errors, i, column) * load(errors, i, column)
+            square += load(errors, i, 0) * load(errors, i, 0)
         store(sqrt(square), out, 0, column)
-        store(load(mask, column), out, 1, column)
+        store(load(pair, len(pair) - 1, column), out, 1, column)
 
 
 @lean_kernel
@@ -46,8 +48,9 @@ class LandCoverDetector(Detector):
     def __init__(self, context: Context) -> None:
         self._pair = context.pair
         self._equaliser = Equaliser(context, context.settings.predictor or "ce", _NOISE_FLOOR, blocks=1)
+        self._errors = zeros(context.pair.test_rank, LANES)
         self._lengths = Ring(3, 2, row_width(context.pair.samples))
 
     def score(self, step: int, out: Floats) -> None:
-        error_length(self._equaliser.apply(step), self._pair[step][-1], self._lengths[step])
+        error_length(self._equaliser.matrix_for(step), self._pair[step], self._errors, self._lengths[step])
         pool(self._lengths.data, step - 1, out)

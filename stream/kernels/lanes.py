@@ -53,7 +53,11 @@ def _elementwise(function: Callable[..., Any], emit: Callable[..., Any], arity: 
         known = all(isinstance(kind, _Lanes | types.Number) for kind in kinds)
         return next((kind for kind in kinds if known and isinstance(kind, _Lanes)), None)
 
-    typers: dict[int, Any] = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 4: lambda a, b, c, d: result(a, b, c, d)}
+    typers: dict[int, Any] = {
+        1: lambda a: result(a),
+        2: lambda a, b: result(a, b),
+        4: lambda a, b, c, d: result(a, b, c, d),
+    }
     type_callable(function)(lambda _: typers[arity])
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -157,6 +161,19 @@ def _store(_: Any, lanes: Any, array: Any, *indices: Any) -> Any:
     return None
 
 
+def _prefetch(_: Any, array: Any, *indices: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        where = cgutils.unpack_tuple(builder, values[1])
+        pointer, _ = _address(context, builder, array, values[0], signature.args[1], where, 1)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[ir.IntType(32)] * 3])
+        for_reading, into_every_level, as_data = (ir.Constant(ir.IntType(32), flag) for flag in (0, 3, 1))
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [builder.bitcast(pointer, cgutils.voidptr_t), for_reading, into_every_level, as_data])
+        return context.get_dummy_value()
+
+    return (types.none(array, types.StarArgTuple.from_types(indices)), emit) if _is_indexed(array, indices) else None
+
+
 def _total(_: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector, width = values[0], lanes.width
@@ -175,4 +192,6 @@ load_quad = _loader(_Lanes(QUAD))
 filled = _filler(_Lanes(LANES))
 filled_quad = _filler(_Lanes(QUAD))
 store: Callable[..., None] = intrinsic(_store)
+# prefetch(array, *index) asks for a cache line ahead of time. Any index is safe.
+prefetch: Callable[..., None] = intrinsic(_prefetch)
 total: Callable[..., float] = intrinsic(_total)

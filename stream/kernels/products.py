@@ -1,9 +1,31 @@
 """A small matrix applied to every sample of a line."""
 
+import numpy as np
+
 from stream.arrays import Floats
 from stream.kernels.compiler import lean_kernel
-from stream.kernels.lanes import LANES, filled, load, store
+from stream.kernels.lanes import LANES, filled, load, prefetch, store
 from stream.rings import MARGIN
+
+
+@lean_kernel
+def multiply_lanes(matrix: Floats, rows: Floats, column: int, out: Floats, out_column: int) -> None:
+    """out[i] = sum over j of matrix[i, j] * rows[j], for the lanes at `column` and `out_column`."""
+    outputs, inputs = matrix.shape
+    for j in range(inputs):
+        prefetch(rows, j, column + LANES)
+        prefetch(rows, j, column + LANES + LANES // 2)
+    for i in range(0, outputs, 3):
+        a, b, c = np.uint64(i), np.uint64(min(i + 1, outputs - 1)), np.uint64(min(i + 2, outputs - 1))
+        first = second = third = filled(0)
+        for j in range(inputs):
+            value = load(rows, j, column)
+            first += matrix[a, j] * value
+            second += matrix[b, j] * value
+            third += matrix[c, j] * value
+        store(first, out, a, out_column)
+        store(second, out, b, out_column)
+        store(third, out, c, out_column)
 
 
 @lean_kernel
@@ -12,14 +34,5 @@ def multiply(matrix: Floats, rows: Floats, out: Floats) -> None:
 
     Unlike BLAS, this gives a sample the same bits wherever it lies in a row, which keeps replays deterministic.
     """
-    outputs, inputs = matrix.shape
     for column in range(MARGIN, rows.shape[1] - MARGIN, LANES):
-        for i in range(0, outputs, 2):
-            partner = min(i + 1, outputs - 1)
-            first, second = filled(0), filled(0)
-            for j in range(inputs):
-                value = load(rows, j, column)
-                first += matrix[i, j] * value
-                second += matrix[partner, j] * value
-            store(first, out, i, column)
-            store(second, out, partner, column)
+        multiply_lanes(matrix, rows, column, out, column)

@@ -9,7 +9,7 @@ from stream.errors import SwathwatchError
 from stream.kernels.lanes import LANES
 from stream.records import LOOK_AHEAD_LINES, Flight, ScanLine
 from stream.rings import Ring
-from stream.spectra.projection import copy_raw, kernel_type, read_only, saturation_of
+from stream.spectra.projection import copy_raw, kernel_type, read_only, saturation_of, suits_kernel
 
 
 @dataclass(eq=False)
@@ -30,7 +30,7 @@ class HeldLine:
 
 
 class Intake:
-    """Checks lines and copies them, so that the caller may reuse its buffer."""
+    """Checks lines, and copies each whose buffer the caller may reuse or whose layout no kernel takes."""
 
     def __init__(self, flight: Flight) -> None:
         self._flight = flight
@@ -47,8 +47,10 @@ class Intake:
             self.saturation = saturation_of(line.values.dtype, self._flight.saturation)
         self._taken += 1
         self.last_number = line.number
-        raw = self._ring[self._taken]
-        copy_raw(line.values, raw)
+        raw = line.values
+        if not (line.given_up and suits_kernel(raw)):
+            raw = self._ring[self._taken]
+            copy_raw(line.values, raw)
         positions = None if line.positions is None else np.array(line.positions, np.float64)
         return HeldLine(line.number, read_only(raw), line.time_ns, line.received_s, positions)
 

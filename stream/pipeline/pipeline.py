@@ -17,6 +17,7 @@ from stream.pipeline.stopwatch import Stopwatch
 from stream.records import LOOK_AHEAD_LINES, Lock
 from stream.reference.reference import Reference
 from stream.reference.tile_cache import TileCache
+from stream.reference.tile_loader import TileLoader
 from stream.rings import PairRing, Ring, row_width, zeros
 from stream.settings import Settings
 from stream.spectra.band_selection import RunningNoise
@@ -57,14 +58,8 @@ class Pipeline:
         self.spectra, self.placement = spectra, placement
         self._settings, self._plan, samples = settings, plan, spectra.samples
         self._background, self._stopwatch = background, stopwatch
-        self._tiles = TileCache(
-            reference.raster,
-            spectra.reference_binning,
-            spectra.reference_basis,
-            placement.swath_pixels,
-            placement.decimation,
-            background.reader,
-        )
+        loader = TileLoader(reference.raster, spectra.reference_binning, spectra.reference_basis, placement.decimation)
+        self._tiles = TileCache(loader, placement.swath_pixels, background.reader)
         self._tracker = Tracker(self._tiles, samples) if plan.align else None
         self._search = LockSearch(self._tiles, placement, samples, settings.search_pixels)
         # One line always waits, so that the flight's last alerts have a line to leave with.

@@ -30,6 +30,7 @@ class Placement:
 
     def __init__(self, reference: Reference, samples: int, first_lines: list[HeldLine]) -> None:
         self._info, self._samples = reference.info, samples
+        self._columns = np.arange(samples, dtype=np.float64)
         located = [line.positions for line in first_lines if line.positions is not None]
         self._frame = reference.frame if located else None
         self.heading = Heading()
@@ -50,9 +51,7 @@ class Placement:
         if self._frame is None:
             places = np.empty((2, self._samples))
             places[0] = self._info.lines - 1 - line.number if self.heading.upward else line.number
-            places[1] = np.arange(self._samples)
-            if self.heading.mirrored:
-                places[1] = self._info.samples - 1 - places[1]
+            places[1] = self._info.samples - 1 - self._columns if self.heading.mirrored else self._columns
             return places
         if line.positions is None:
             return np.full((2, self._samples), np.nan)

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream.arrays import Array, Doubles, Floats
 from stream.kernels.compiler import inlined_kernel, lean_kernel
-from stream.kernels.lanes import LANES, QUAD, filled_quad, load, load_quad, store
+from stream.kernels.lanes import LANES, QUAD, filled_quad, load, load_quad, prefetch, store
 from stream.rings import MARGIN
 
 TILE_SHIFT = 5
@@ -15,6 +15,7 @@ TAPS = 6
 _BEFORE = TAPS // 2 - 1
 # A place just under a whole number rounds up to it, and reads one pixel further.
 _REACH = TAPS // 2 + 1
+_FETCH_AHEAD = 12
 _PHASE_SHIFT = 8
 _PHASES = 1 << _PHASE_SHIFT
 
@@ -138,6 +139,16 @@ def _gather(tiles: Tiles, top: int, left: int) -> int:
     return scratch
 
 
+@inlined_kernel
+def _fetch_ahead(tiles: Tiles, places: Doubles, sample: int) -> None:
+    """A line's neighbourhood has left the near caches since the last line, and no hardware can guess its tiles."""
+    ahead = min(sample + _FETCH_AHEAD, places.shape[1] - 1)
+    row, column = places[0, ahead], places[1, ahead]
+    if _BEFORE <= row < tiles.rows - _REACH and 0 <= column < tiles.columns:
+        for i in range(TAPS):
+            prefetch(tiles.pixels, pixel_index(tiles.slots, int(row) - _BEFORE + i, int(column)), 0)
+
+
 @lean_kernel
 def interpolate(tiles: Tiles, weights: Floats, places: Doubles, values: Floats, out: Floats) -> None:
     """Fill padded rows with the components at (2, samples) `places`, and the last row with the mask.
@@ -148,6 +159,7 @@ def interpolate(tiles: Tiles, weights: Floats, places: Doubles, values: Floats, 
     for sample in range(places.shape[1]):
         row, column, out_column = places[0, sample], places[1, sample], np.uint64(MARGIN + sample)
         present = _is_inside(tiles, row, column)
+        _fetch_ahead(tiles, places, sample)
         if present:
             (top, down), (left, across) = _first_tap(row), _first_tap(column)
             first = _gather(tiles, top, left)
@@ -174,6 +186,7 @@ def interpolate_with_slopes(tiles: Tiles, weights: Floats, places: Doubles, valu
     for sample in range(places.shape[1]):
         row, column, out_column = places[0, sample], places[1, sample], np.uint64(MARGIN + sample)
         present = _is_inside(tiles, row, column)
+        _fetch_ahead(tiles, places, sample)
         if present:
             (top, down), (left, across) = _first_tap(row), _first_tap(column)
             first = _gather(tiles, top, left)

@@ -1,44 +1,30 @@
 """The rolling neighbourhood of the reference: a bounded cache of projected tiles, with read-ahead."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
 
 import numpy as np
 
 from stream.arrays import Doubles, Floats
-from stream.errors import SwathwatchError
-from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import QUAD
 from stream.reference.interpolation import TILE, WEIGHTS, Tiles, interpolate, interpolate_with_slopes, missing_tiles
-from stream.reference.raster import Raster
-from stream.rings import MARGIN, zeros
-from stream.spectra.basis import Basis
-from stream.spectra.projection import Binning, channel_rows, kernel_raw, project_line
+from stream.reference.tile_loader import TileLoader
+from stream.rings import zeros
 
-_log = logging.getLogger(__name__)
 _TILE_ROWS_KEPT = 8
-_MOST_VALUES_PER_READ = 12_000_000
-_PIXELS_PER_PROJECTION = 1024
+_LONGEST_RUN = 64
 
 Key = tuple[int, int]
 
 
 class TileCache:
-    """Holds about _TILE_ROWS_KEPT tiles for each tile's width of swath, and evicts the one longest unused.
+    """Holds about _TILE_ROWS_KEPT tiles for each tile's width of swath, and evicts the one longest unused."""
 
-    A reference finer than the sensor is averaged over squares of `decimation` pixels, and places count those.
-    """
-
-    def __init__(
-        self, raster: Raster, binning: Binning, basis: Basis, swath_pixels: int, decimation: int, reader: Executor
-    ) -> None:
-        self._raster, self._binning, self._matrix, self._reader = raster, binning, basis.kernel_matrix, reader
-        self._decimation = decimation
-        self.rank = basis.rank
-        self.shape = rows, columns = max(raster.info.lines // decimation, 1), max(raster.info.samples // decimation, 1)
+    def __init__(self, loader: TileLoader, swath_pixels: int, reader: Executor) -> None:
+        self._loader, self._reader = loader, reader
+        self.shape = rows, columns = loader.shape
         capacity = _TILE_ROWS_KEPT * (swath_pixels // TILE + 4)
-        self._pool = zeros(capacity + 2, TILE, TILE, -(-basis.rank // QUAD) * QUAD)
+        self._pool = zeros(capacity + 2, TILE, TILE, loader.depth)
         self._pool[0] = np.nan
         slots = np.zeros((-(-rows // TILE), -(-columns // TILE)), np.int32)
         self._tiles = Tiles(self._pool.reshape(-1, self._pool.shape[-1]), slots, rows, columns)
@@ -48,7 +34,6 @@ class TileCache:
         self._values = zeros(max(self._pool.shape[-1], 3 * QUAD))
         self._wanted = np.zeros((4 * capacity, 2), np.int64)
         self._pending: dict[Key, Future[dict[Key, Floats]]] = {}
-        self._read_failed = False
 
     def sample(self, places: Doubles, out: Floats, slopes: bool = False) -> None:
         """See `interpolate`."""
@@ -107,11 +92,10 @@ class TileCache:
             self._pool[slot] = tile
 
     def _runs(self, keys: Iterable[Key]) -> Iterator[list[Key]]:
-        """Neighbours in a row of tiles, which one read serves."""
-        longest = _MOST_VALUES_PER_READ // ((TILE * self._decimation) ** 2 * self._raster.info.bands)
+        """Neighbours in a row of tiles, which are read together."""
         run: list[Key] = []
         for row, column in sorted(keys):
-            if run and (run[-1] != (row, column - 1) or len(run) >= longest):
+            if run and (run[-1] != (row, column - 1) or len(run) * self._loader.decimation >= _LONGEST_RUN):
                 yield run
                 run = []
             run.append((row, column))
@@ -119,39 +103,5 @@ class TileCache:
             yield run
 
     def _load(self, run: list[Key]) -> dict[Key, Floats]:
-        info, side, step = self._raster.info, TILE * self._decimation, self._decimation
-        top, left = run[0][0] * side, run[0][1] * side
-        rows, columns = slice(top, min(top + side, info.lines)), slice(left, min(left + side * len(run), info.samples))
-        strip = np.full((side, side * len(run), self._pool.shape[-1]), np.nan, np.float32)
-        try:
-            self._project(self._raster.read(rows, columns), strip)
-        except (OSError, SwathwatchError) as error:
-            if not self._read_failed:
-                _log.error("part of the reference cannot be read, and counts as not covered: %s", error)
-            self._read_failed = True
-        if step > 1:
-            strip = strip.reshape(TILE, step, -1, step, strip.shape[-1]).sum(axis=1).sum(axis=2) / np.float32(step**2)
+        strip = self._loader.load(*run[0], len(run))
         return {key: strip[:, i * TILE : (i + 1) * TILE] for i, key in enumerate(run)}
-
-    def _project(self, window: np.ndarray, strip: Floats) -> None:
-        rows, bands, columns = window.shape
-        by_pixel = window.transpose(0, 2, 1).flags.c_contiguous
-        together = max(_PIXELS_PER_PROJECTION // columns, 1) if by_pixel else 1
-        channels = channel_rows(self._binning, together * columns)
-        components = zeros(self.rank + 1, channels.shape[1])
-        for row in range(0, rows, together):
-            part = window[row : row + together]
-            raw = kernel_raw(part.transpose(0, 2, 1).reshape(-1, bands).T if by_pixel else part[0])
-            project_line(raw, self._binning, self._matrix, channels, components)
-            _to_pixels(components, columns, strip[row : row + len(part)])
-
-
-@lean_kernel
-def _to_pixels(components: Floats, columns: int, strip: Floats) -> None:
-    rank = len(components) - 1
-    for row in range(len(strip)):
-        for column in range(columns):
-            source = np.uint64(MARGIN + row * columns + column)
-            if components[rank, source]:
-                for k in range(strip.shape[2]):
-                    strip[row, column, k] = components[k, source] if k < rank else 0

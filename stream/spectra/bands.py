@@ -9,7 +9,7 @@ from stream.errors import SwathwatchError
 from stream.records import Flight
 from stream.reference.raster import RasterInfo
 
-MOST_AUTOMATIC_CHANNELS = 112
+MOST_AUTOMATIC_CHANNELS = 80
 _WIDEST_BAND_NM = 60.0
 _SAME_CENTRE_NM = 0.5
 

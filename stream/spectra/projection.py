@@ -53,13 +53,17 @@ def copy_raw(values: Array, out: Array) -> None:
             np.copyto(out[:, : values.shape[1]], values, casting="unsafe")
 
 
+def suits_kernel(values: Array) -> bool:
+    is_plain = values.flags.c_contiguous and values.flags.aligned
+    return is_plain and values.dtype == kernel_type(values.dtype) and values.shape[1] >= LANES
+
+
 def kernel_raw(values: Array) -> Array:
     """(bands, pixels) as `bin_line` takes it, without a copy if it is that already."""
-    dtype = kernel_type(values.dtype)
-    if values.dtype == dtype and values.flags.c_contiguous and values.flags.aligned and values.shape[1] >= LANES:
+    if suits_kernel(values):
         return read_only(values)
     allocate = np.empty if values.shape[1] >= LANES else np.zeros
-    raw = allocate((len(values), max(values.shape[1], LANES)), dtype)
+    raw = allocate((len(values), max(values.shape[1], LANES)), kernel_type(values.dtype))
     copy_raw(values, raw)
     return read_only(raw)
 

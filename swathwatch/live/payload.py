@@ -85,7 +85,7 @@ class Payload:
                 positions = self._model.locate(line.nav)
             except (SwathwatchError, OSError) as error:
                 complain("camera", str(error))
-        scan_line = ScanLine(line.number, values, line.time_ns, positions, line.received_s)
+        scan_line = ScanLine(line.number, values, line.time_ns, positions, line.received_s, given_up=True)
         if self._recorder:
             self._recorder.write(scan_line)
         return scan_line

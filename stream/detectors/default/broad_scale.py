@@ -9,7 +9,8 @@ from stream.detectors.default.local_scale import NOISE_FLOOR
 from stream.detectors.equaliser import Equaliser
 from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, minimum, store
-from stream.rings import MARGIN, Ring, row_width
+from stream.kernels.products import multiply_lanes
+from stream.rings import MARGIN, Ring, row_width, zeros
 
 # Further than the largest object and its blur.
 REACH = 18
@@ -20,27 +21,29 @@ _TAIL = TailShape(usual_steepness=4.0, change_over_median=(6, 60))
 
 
 @lean_kernel
-def score_broadly(blocks: Floats, mask: Floats, errors: Floats, step: int, out: Floats) -> None:
-    """From an `Equaliser`'s five blocks, keep in the ring `errors` what other light cannot explain, and score it.
+def score_broadly(matrix: Floats, pair: Floats, blocks: Floats, errors: Floats, step: int, out: Floats) -> None:
+    """From an `Equaliser`'s `matrix`, keep in the ring `errors` what other light cannot explain, and score it.
 
     The score is its least squared distance from zero and from the errors REACH pixels to the left, to the right and
     behind, so that a shadow, a stripe or a step in gain, which goes on in one of those directions, scores low.
+    `blocks` is scratch.
     """
     rank, now, behind = errors.shape[1], step % len(errors), (step - REACH) % len(errors)
     for column in range(MARGIN, len(out) - MARGIN, LANES):
+        multiply_lanes(matrix, pair, column, blocks, 0)
         bb, bc, cc = filled(_BRIGHTNESS_SIGMA**-2), filled(0), filled(_COLOUR_SIGMA**-2)
         be = ce = reference = test = filled(0)
         for i in range(rank):
-            e, b, c = load(blocks, i, column), load(blocks, rank + i, column), load(blocks, 2 * rank + i, column)
+            e, b, c = load(blocks, i, 0), load(blocks, rank + i, 0), load(blocks, 2 * rank + i, 0)
             bb, bc, cc, be, ce = bb + b * b, bc + b * c, cc + c * c, be + b * e, ce + c * e
-            x, y = load(blocks, 3 * rank + i, column), load(blocks, 4 * rank + i, column)
+            x, y = load(blocks, 3 * rank + i, 0), load(blocks, 4 * rank + i, 0)
             reference, test = reference + x * x, test + y * y
         slant = bc / bb
         colour = (ce - slant * be) / (cc * 1.00001 - slant * bc)
         brightness = be / bb - slant * colour
         for i in range(rank):
-            light = brightness * load(blocks, rank + i, column) + colour * load(blocks, 2 * rank + i, column)
-            store(load(blocks, i, column) - light, errors, now, i, column)
+            light = brightness * load(blocks, rank + i, 0) + colour * load(blocks, 2 * rank + i, 0)
+            store(load(blocks, i, 0) - light, errors, now, i, column)
         store(_HEAVY_TAIL + minimum(reference, test), out, column)
     for column in range(MARGIN, len(out) - MARGIN, LANES):
         alone = left = right = earlier = filled(0)
@@ -50,7 +53,7 @@ def score_broadly(blocks: Floats, mask: Floats, errors: Floats, step: int, out: 
             c = e - load(errors, behind, i, column)
             alone, left, right, earlier = alone + e * e, left + a * a, right + b * b, earlier + c * c
         score = minimum(minimum(alone, earlier), minimum(left, right)) / load(out, column)
-        store(if_less(0, load(mask, column), score, 0), out, column)
+        store(if_less(0, load(pair, 2 * rank, column), score, 0), out, column)
 
 
 @lean_kernel
@@ -71,12 +74,14 @@ class BroadScale:
         self._pair = context.pair
         self._equaliser = Equaliser(context, context.settings.predictor or "cc", NOISE_FLOOR, blocks=5)
         width = row_width(context.pair.samples)
+        self._blocks = zeros(5 * context.pair.test_rank, LANES)
         self._errors = Ring(REACH + 1, context.pair.test_rank, width)
         self._raw, self.scores = Ring(3, width), Ring(16, width)
         self.tail = Tail(context.pair.samples, _TAIL)
 
     def advance(self, step: int) -> None:
-        score_broadly(self._equaliser.apply(step), self._pair[step][-1], self._errors.data, step, self._raw[step])
+        matrix = self._equaliser.matrix_for(step)
+        score_broadly(matrix, self._pair[step], self._blocks, self._errors.data, step, self._raw[step])
         erode(self._raw.data, step - 1, self.scores[step - 1])
         self.tail.learn(self.scores[step - 1])
 

@@ -15,7 +15,7 @@ from stream.spectra.band_selection import BandSelection
 # Shares of the flight's covariance, and of a component's noise variance, that keep local covariances invertible.
 _LOADING = 0.003
 NOISE_FLOOR = 0.01
-_SEARCHED_SHARE = 0.006
+_SEARCHED_SHARE = 0.004
 LOCAL_TAIL = TailShape(usual_steepness=4.0, change_over_median=(7, 14))
 
 
