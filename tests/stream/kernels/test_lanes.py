@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from stream.kernels import lanes
+from stream.kernels.compiler import lean_kernel
+from stream.kernels.lanes import LANES, QUAD, filled, filled_quad, load, load_quad, store, total
+
+SPECIAL = [np.nan, np.inf, -np.inf, 0, 1, -1, 1e-30, 3e38]
+
+
+@lean_kernel
+def every_operation(values, out):
+    a, b = load(values, 0, 1), load(values, 1, 1)
+    results = (a + b, a - b, a * b, a / b, 2 - a, a / 4, lanes.sqrt(a), lanes.minimum(a, b), lanes.maximum(a, b))
+    shuffled = (lanes.evens(a, b), lanes.odds(a, b), lanes.first_half(a, b), lanes.second_half(a, b))
+    for row, result in enumerate((*results, *shuffled, lanes.if_less(a, b, 7, a), filled(5))):
+        store(result, out, row, 1)
+
+
+@lean_kernel
+def totals(values):
+    return total(load(values, 3)), total(load_quad(values, 1) + filled_quad(1))
+
+
+@pytest.mark.parametrize("kind", ["seeded", "constant", "special"])
+def test_lanes_behave_as_numpy_does_and_store_no_further_than_their_width(kind):
+    rng, shape = np.random.default_rng(0), (2, LANES + 2)
+    choices = {"seeded": rng.normal(size=shape), "constant": np.ones(shape), "special": rng.choice(SPECIAL, shape)}
+    values, out = choices[kind].astype(np.float32), np.full((15, LANES + 2), 99, np.float32)
+    every_operation(values, out)
+    a, b = values[:, 1:-1]
+    joined, woven = np.concatenate([a, b]), np.stack([a, b], axis=1).ravel()
+    with np.errstate(all="ignore"):
+        expected = [a + b, a - b, a * b, a / b, 2 - a, a / 4, np.sqrt(a), np.where(a < b, a, b), np.where(a > b, a, b)]
+    expected += [joined[::2], joined[1::2], woven[:LANES], woven[LANES:], np.where(a < b, 7, a), np.full(LANES, 5)]
+    np.testing.assert_array_equal(out[:, 1:-1], expected)
+    assert (out[:, [0, -1]] == 99).all()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.uint16])
+def test_totals_read_both_raw_types(dtype):
+    values = np.random.default_rng(0).integers(0, 65536, LANES + 3)
+    assert totals(values.astype(dtype)) == (values[3:].sum(), values[1 : 1 + QUAD].sum() + QUAD)
+
+
+def test_lanes_are_refused_outside_a_kernel():
+    with pytest.raises(TypeError, match="only inside a kernel"):
+        lanes.sqrt(1.0)
