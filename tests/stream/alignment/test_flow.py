@@ -135,7 +135,7 @@ def test_terms_that_overflow_leave_a_finite_flow(value):
 
 @each_width
 def test_places_are_moved_by_the_offset_the_tilt_and_the_flow(samples):
-    nominal, local = 1e6 + masked("seeded", 2, samples)[:2].astype(float), masked("holes", 2, samples)[:2] / 20
+    nominal, local = 1e6 + masked("seeded", 2, samples)[:2].astype(float), masked("holes", 2, samples)[:2]
     nominal[0, 3::9] = np.nan
     offset, across, places = np.array([1.0, -2, 0.5, 0.25]), np.linspace(-1, 1, samples), np.zeros((2, samples))
     flow.displace(nominal, offset, padded(across), padded(local), places)

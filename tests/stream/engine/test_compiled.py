@@ -52,7 +52,9 @@ def compile_nothing_in_flight(preset):
         for number in range(110 if turn < 2 else 24):
             engine.effort = 2 if number < 90 else number % 2
             values = layouts(test[number].T.astype(dtype))[number % 6]
-            engine.push(ScanLine(number, values, positions=layouts(positions[number])[number % 6]))
+            engine.push(
+                ScanLine(number, values, positions=layouts(positions[number])[number % 6], given_up=number % 12 < 6)
+            )
         assert np.isfinite(engine.finish()[0].scores).any()
     assert signatures() == ready, signatures() - ready
 

@@ -7,6 +7,7 @@ from stream.kernels.lanes import QUAD
 from stream.reference.interpolation import TAPS, TILE, WEIGHTS
 from stream.reference.raster import ArrayRaster
 from stream.reference.tile_cache import TileCache
+from stream.reference.tile_loader import TileLoader
 from stream.spectra.basis import whole_basis
 from stream.spectra.projection import make_binning
 from tests.stream.rows import assert_close, blank, each_kind, each_width, inner, padded
@@ -29,11 +30,14 @@ def reader():
 
 def cache_of(raster, reader, swath, decimation=1):
     bands = raster.info.bands
-    return TileCache(raster, make_binning(np.eye(bands), None, None), whole_basis(bands), swath, decimation, reader)
+    loader = TileLoader(raster, make_binning(np.eye(bands), None, None), whole_basis(bands), decimation)
+    cache = TileCache(loader, swath, reader)
+    cache.bands = bands
+    return cache
 
 
 def sampled(cache, places, slopes=False):
-    out = blank(3 * QUAD + 1 if slopes else cache.rank + 1, places.shape[1])
+    out = blank(3 * QUAD + 1 if slopes else cache.bands + 1, places.shape[1])
     cache.sample(np.ascontiguousarray(places, float), out, slopes)
     np.testing.assert_array_equal(out, padded(inner(out, places.shape[1])))
     return inner(out, places.shape[1])

@@ -7,7 +7,8 @@ from scipy import ndimage
 from stream.alerts.tail import TailFit
 from stream.detectors.default import broad_scale, merging
 from stream.detectors.default.broad_scale import REACH
-from stream.rings import Ring, row_width
+from stream.kernels.lanes import LANES
+from stream.rings import Ring, row_width, zeros
 from tests.stream.rows import assert_close, blank, each_kind, each_width, inner, masked, padded
 
 
@@ -30,11 +31,13 @@ def broad_twin(blocks, mask):
 @each_width
 @each_kind
 def test_broad_scores_match_their_twin(samples, kind):
-    values, errors = masked(kind, REACH + 3, 15, samples), blank(REACH + 1, 3, samples)
-    found = blank(len(values), samples)
+    values, errors = masked(kind, REACH + 3, 6, samples), blank(REACH + 1, 3, samples)
+    found, matrix = blank(len(values), samples), np.random.default_rng(1).normal(size=(15, 7)).astype(np.float32)
     for step, rows in enumerate(padded(values)):
-        broad_scale.score_broadly(rows[:-1], rows[-1], errors, step, found[step])
-    assert_close(found, padded(broad_twin(values[:, :-1].reshape(-1, 5, 3, samples).astype(float), values[:, -1])))
+        broad_scale.score_broadly(matrix, rows, zeros(15, LANES), errors, step, found[step])
+    assert_close(
+        found, padded(broad_twin((matrix.astype(float) @ values).reshape(-1, 5, 3, samples), values[:, -1])), 1e-3
+    )
 
 
 @each_width
