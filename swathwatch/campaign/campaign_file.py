@@ -22,10 +22,9 @@ def read_campaign(path: Path) -> list[Job]:
     """Every fault in the file is found here, before any job starts. The flights' own files are not opened."""
     document = _normalised(path, _parse(path, _TABLES))
     version = document.pop("version", VERSION)
-    if type(version) is not int or not 1 <= version <= VERSION:
-        raise SwathwatchError(
-            f"{path}: this release reads campaign format {VERSION}, not {version!r}; a newer one needs an upgrade"
-        )
+    if type(version) is not int or version != VERSION:
+        advice = "upgrade Swathwatch" if type(version) is int and version > VERSION else f"write version = {VERSION}"
+        raise SwathwatchError(f"{path}: this release reads campaign format {VERSION}, not {version!r}; {advice}")
     flights, variants, grids = (_tables(path, document, name) for name in ("flight", "variant", "grid"))
     shared = _take_sections(path, document)
     if document:
@@ -72,7 +71,7 @@ def _flight(path: Path, number: int, table: Table, shared: Sections) -> tuple[Fl
         flight = FlightFiles.model_validate({"name": first.stem if isinstance(first, Path) else number} | files)
     except ValidationError as error:
         fault = error.errors()[0]
-        wanted = "text" if fault["loc"][0] == "name" else "a file's name"
+        wanted = "some text" if fault["loc"][0] == "name" else "a file's name"
         reason = "is missing" if fault["type"] == "missing" else f"must be {wanted} in quotes"
         raise SwathwatchError(f"{path}: in flight {number}, `{fault['loc'][0]}` {reason}") from None
     if flight.truth is None and (flight.ignore or flight.unchanged or flight.clutter):

@@ -1,5 +1,6 @@
 """Hands jobs to a dask.distributed cluster."""
 
+import asyncio
 import contextlib
 import logging
 import secrets
@@ -18,6 +19,8 @@ try:
     import dask
     import distributed
     from dask.system import CPU_COUNT
+    from distributed.comm.core import connect
+    from distributed.utils import silence_logging_cmgr
 except ImportError:
     raise SwathwatchError("a campaign needs Dask: pip install 'swathwatch[campaign]'") from None
 
@@ -57,12 +60,13 @@ def run_locally(workers: int | None, jobs: Sequence[Job], orders: Orders) -> End
 def run_on(scheduler: str, jobs: Sequence[Job], orders: Orders) -> Endings:
     """Yields each job as it ends."""
     try:
+        asyncio.run(_reach(scheduler))
         client = distributed.Client(scheduler, timeout=CONNECT_PATIENCE_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SwathwatchError(f"no Dask scheduler can be reached at {scheduler}: {error}") from None
     waiting, told = deque(jobs), False
     running: dict[Any, Job] = {}
-    with client:
+    with silence_logging_cmgr(logging.CRITICAL), client:
         try:
             while waiting or running:
                 threads = sum(client.nthreads().values())
@@ -81,6 +85,12 @@ def run_on(scheduler: str, jobs: Sequence[Job], orders: Orders) -> Endings:
             raise SwathwatchError(
                 f"the scheduler at {scheduler} was lost ({type(error).__name__}); the same command goes on from here"
             ) from None
+
+
+async def _reach(scheduler: str) -> None:
+    """A Client that fails to connect holds up the exit for half a minute, and then prints a traceback."""
+    keys = distributed.Security().get_connection_args("client")
+    await (await connect(scheduler, CONNECT_PATIENCE_S, **keys)).close()
 
 
 def _outcome(future: Any) -> Outcome:

@@ -57,7 +57,8 @@ def test_a_name_stays_one_folder(tmp_path, name):
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
-        ("version = 2\n" + FLIGHT, "format 1, not 2"),
+        ("version = 2\n" + FLIGHT, "format 1, not 2; upgrade"),
+        ('version = "1"\n' + FLIGHT, "write version = 1"),
         ("", r"no \[\[flight\]\]"),
         ('flight = "a.hdr"', "must head a table"),
         (FLIGHT.replace("flight", "flights"), "`flights` is none of"),

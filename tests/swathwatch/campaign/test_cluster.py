@@ -2,6 +2,7 @@ import contextlib
 import dataclasses
 import json
 import os
+import socket
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ import psutil
 import pytest
 
 from sinks.folder.reader import RunFolder
+from stream.errors import SwathwatchError
 from swathwatch.campaign.campaign_file import read_campaign
 from swathwatch.campaign.cluster import local_cluster, run_on
 from swathwatch.campaign.worker import Orders, run_job
@@ -113,6 +115,14 @@ def test_a_job_that_kills_its_workers_fails_alone(file, scheduler, tmp_path):
     ended = {job.variant.name: outcome for job, outcome in run_on(scheduler, jobs, Orders(tmp_path, file.name))}
     assert "worker that took it died" in ended["default"].reason
     assert ended["cc"].state == "done"
+
+
+def test_an_absent_scheduler_is_named(monkeypatch, tmp_path):
+    monkeypatch.setattr("swathwatch.campaign.cluster.CONNECT_PATIENCE_S", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(SwathwatchError, match="no Dask scheduler can be reached"):
+            next(run_on(f"tcp://127.0.0.1:{deaf.getsockname()[1]}", [], Orders(tmp_path, "")))
 
 
 def test_a_worker_with_another_release_or_another_disk_says_so(file, tmp_path):
