@@ -3,7 +3,7 @@
 python benchmarks/long_flight.py [--lines 200000]
 
 Statistics fade, so no batch computation is their equal. "Fresh" is a new engine that joins the flight after its last
-fault, several memories before the compared lines: all that it has not seen should by then count for nothing. Engines
+fault, 3,000 lines or more before the compared lines: all that it has not seen should by then count for nothing. Engines
 refit on different lines, so two fresh ones differ a little too, and that difference is the yardstick.
 The ground is simulated and repeats; the noise does not.
 """
@@ -23,7 +23,8 @@ from stream.reference.reference import Reference
 from stream.settings import Settings
 
 SAMPLES, BANDS, PERIOD_LINES, COMPARED_LINES = 48, 8, 320, 320
-WARM_UP_MEMORIES = 8
+# Five times the longest memory, which is that of the threshold.
+WARM_UP_LINES = 3000
 FAULT_EVERY_LINES = 97
 FAULT_VALUES = (np.nan, np.inf, 0, 1e9, 65535)
 
@@ -70,7 +71,8 @@ class Ending:
         return np.array([*np.percentile(relative, (50, 99)), abs(self.threshold / other.threshold - 1)])
 
 
-def fly(ground: RepeatingGround, settings: Settings, first: int, faults_until: int) -> Ending:
+def fly(ground: RepeatingGround, first: int, faults_until: int) -> Ending:
+    settings = Settings()
     engine = Engine(Reference(ground, settings), Flight("long", SAMPLES, BANDS, saturation=65535), settings)
     start, kept = ground.info.lines - COMPARED_LINES, []
     for line in lines_of(ground, first, faults_until):
@@ -80,13 +82,13 @@ def fly(ground: RepeatingGround, settings: Settings, first: int, faults_until: i
     return Ending(np.array([scored.scores for scored in kept]), kept[-1].threshold, frozenset(alerts.values()))
 
 
-def endings(lines: int, settings: Settings) -> list[Ending]:
+def endings(lines: int) -> list[Ending]:
     """Those of the whole flight and of two fresh engines."""
     ground = RepeatingGround(lines)
-    joined = (lines - COMPARED_LINES - WARM_UP_MEMORIES * settings.memory_lines) // PERIOD_LINES * PERIOD_LINES
+    joined = (lines - COMPARED_LINES - WARM_UP_LINES) // PERIOD_LINES * PERIOD_LINES
     if joined <= PERIOD_LINES:
         raise SystemExit(f"{lines} lines are too few to leave any that a fresh engine has not seen")
-    return [fly(ground, settings, first, joined - PERIOD_LINES) for first in (0, joined, joined - PERIOD_LINES + 20)]
+    return [fly(ground, first, joined - PERIOD_LINES) for first in (0, joined, joined - PERIOD_LINES + 20)]
 
 
 def agrees(whole: Ending, fresh: Ending, second: Ending) -> bool:
@@ -99,7 +101,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--lines", type=int, default=200_000)
     lines = parser.parse_args().lines
-    whole, fresh, second = endings(lines, Settings())
+    whole, fresh, second = endings(lines)
     print(f"{'Against a fresh engine':26} {'median':>8} {'99%':>8} {'threshold':>10}  alerts")
     for name, ending in ((f"after {lines:,} lines", whole), ("another fresh engine", second)):
         median, high, threshold = ending.differences(fresh)

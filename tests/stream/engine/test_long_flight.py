@@ -1,10 +1,9 @@
 from dataclasses import replace
 
 from benchmarks.long_flight import agrees, endings
-from stream.settings import Settings
 
 
 def test_scores_after_a_long_and_faulty_flight_agree_with_a_fresh_engine():
-    whole, fresh, second = endings(3200, Settings(memory_lines=80))
+    whole, fresh, second = endings(5000)
     assert agrees(whole, fresh, second), (whole.differences(fresh), second.differences(fresh))
     assert not agrees(replace(whole, scores=1.2 * whole.scores), fresh, second)
