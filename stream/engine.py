@@ -12,7 +12,7 @@ from stream.alerts.tail import Tail
 from stream.arrays import Mask
 from stream.background import Background
 from stream.detectors.base import FULL_EFFORT
-from stream.detectors.catalogue import plan_for
+from stream.detectors.catalogue import Plan, plan_for
 from stream.errors import SwathwatchError
 from stream.pipeline.describer import Describer
 from stream.pipeline.intake import HeldLine, Intake
@@ -48,10 +48,11 @@ class Engine:
         targets: Sequence[Target] = (),
         first_alert_id: int = 0,
         clock: Callable[[], float] | None = None,
+        plan: Plan | None = None,
     ) -> None:
         self.effort = FULL_EFFORT
         self._reference, self._flight, self._settings = reference, flight, settings
-        self._plan = plan_for(settings)
+        self._plan = plan or plan_for(settings)
         if flight.wavelengths_nm is not None and len(flight.wavelengths_nm) != flight.bands:
             raise SwathwatchError(f"the flight has {flight.bands} bands but {len(flight.wavelengths_nm)} wavelengths")
         self._match_bands(np.ones(flight.bands, bool))

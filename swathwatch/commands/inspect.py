@@ -10,6 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from sensors.files.settings import Reading
+from sensors.navigation.settings import Camera
+from swathwatch.arguments import Locations, Navigation
 
 PANEL = "Prepare and analyse"
 LABEL_WIDTH = 14
@@ -24,16 +26,31 @@ def command(
         typer.Argument(metavar="FILE...", help="A cube, its header, a folder of bands, or a flight's parts."),
     ],
     reading: Reading,
+    camera: Camera,
+    reference: Annotated[
+        Path | None,
+        typer.Option("--reference", metavar="REF", help="Also measure the misregistration and noise of this pair."),
+    ] = None,
+    locations: Locations = None,
+    navigation: Navigation = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Say what was understood of a cube, and what was assumed."""
+    """Say what was understood of a cube and what was assumed; of a pair, also its misregistration and noise."""
     from sensors.files.inspection import inspect_cube
 
     report = inspect_cube(files, reading)
+    rows = itertools.chain(_cube_rows(report), _map_rows(report["map"]), _value_rows(report))
+    if reference:
+        from sensors.recording import Recording
+        from swathwatch.pair_report import pair_rows, report_on_pair
+
+        with Recording(files, locations=locations, navigation=navigation, camera=camera, reading=reading) as recording:
+            report |= report_on_pair(recording, reference, reading)
+        rows = itertools.chain(rows, pair_rows(report))
     if as_json:
         print(json.dumps(report))
         return
-    for label, text in itertools.chain(_cube_rows(report), _map_rows(report["map"]), _value_rows(report)):
+    for label, text in rows:
         shown = "".join(letter if letter.isprintable() else "?" for letter in text)
         lines = textwrap.wrap(shown, TEXT_WIDTH - LABEL_WIDTH, break_long_words=False, break_on_hyphens=False)
         print(label.ljust(LABEL_WIDTH) + ("\n" + " " * LABEL_WIDTH).join(lines))
