@@ -39,7 +39,9 @@ class _FeatureMatcher(Detector):
             self._lines.append(self._pair[step][:, self._pair.columns].T.copy())
         if len(self._lines) == _TILE or not present:
             strip, self._lines = np.array(self._lines), []
-            for tile in np.array_split(strip, -(-strip.shape[1] // _TILE), axis=1) if len(strip) > _FEWEST_LINES + 1 else ():
+            for tile in (
+                np.array_split(strip, -(-strip.shape[1] // _TILE), axis=1) if len(strip) > _FEWEST_LINES + 1 else ()
+            ):
                 reference, test = tile[..., self._pair.reference_rows], tile[..., self._pair.test_rows]
                 self.displacements.append(match_features(reference, test, tile[..., -1] > 0))
 

@@ -68,6 +68,9 @@ class Settings(SettingsGroup):
     search_pixels: int = Field(
         default=32, ge=4, le=256, description="How far from its expected place a line is first looked for."
     )
+    local_model: bool = Field(
+        default=True, description="In the default chain, judge a pixel by its own surroundings' covariance (CV-ACD-L)."
+    )
     band_selection: bool | None = Field(default=None, description="At each pixel, leave out bands below the noise.")
     band_snr: float = Field(default=6.0, ge=-20, le=60, description="A band is below the noise under this SNR, in dB.")
     lcra: int | None = Field(

@@ -22,7 +22,10 @@ def report_on_pair(recording: Recording, reference_path: Path, reading: Reading)
             name: _misregistration(measure_misregistration(reference, recording.flight, recording.lines(), align))
             for name, align in (("placed", False), ("aligned", True))
         }
-    return {"misregistration": errors, "noise": {"test": _noise(Reference(recording.raster)), "reference": _noise(reference)}}
+    return {
+        "misregistration": errors,
+        "noise": {"test": _noise(Reference(recording.raster)), "reference": _noise(reference)},
+    }
 
 
 def _misregistration(error: Misregistration | None) -> dict[str, Any] | None:
@@ -59,7 +62,9 @@ def pair_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
                 f"of {std[0]:.2f} and {std[1]:.2f}, from {error['matches']} matches; "
             )
             if parallax := error["parallax"]:
-                text += "parallax of {rms_pixels:.1f} pixels at {direction_deg:.0f} degrees in {share:.0%}".format(**parallax)
+                text += "parallax of {rms_pixels:.1f} pixels at {direction_deg:.0f} degrees in {share:.0%}".format(
+                    **parallax
+                )
             else:
                 text += "no parallax found"
         yield f"As {name}", text
@@ -67,6 +72,6 @@ def pair_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         low, middle, high = np.percentile(noise["snr_db"], (0, 50, 100))
         yield (
             "Test noise" if name == "test" else "Ref. noise",
-            f"variance {np.median(noise['photon']):.3g} x signal + {np.median(noise['floor']):.3g} (medians over bands); "
+            f"variance {np.median(noise['photon']):.3g} x signal + {np.median(noise['floor']):.3g} (band medians); "
             f"SNR {low:.0f} to {high:.0f} dB, median {middle:.0f}",
         )

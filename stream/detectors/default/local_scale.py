@@ -87,7 +87,10 @@ class LocalScale:
         first, second = 2 * cell_row, 2 * cell_row + 1
         kernels.sum_windows(self._patches.data, cell_row, self._reach[2], self._columns, self._factors)
         features, rows = (self._features[first], self._features[second]), (self.scores[first], self.scores[second])
-        kernels.score_cells(self._factors, features, _LOADING, self._window, self._vectors, rows)
+        loading = _LOADING
+        if not self._context.settings.local_model:
+            self._factors[:, :-1], loading = 0, 1.0
+        kernels.score_cells(self._factors, features, loading, self._window, self._vectors, rows)
         if self._searches and thorough and self.tail.fit:
             self._search(first, self.tail.fit.score_at(_SEARCHED_SHARE))
         for row in rows:
