@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,11 +26,13 @@ from stream.reference.raster import ArrayRaster
 from stream.reference.reference import Reference
 from stream.settings import Settings
 from stream.spectra.bands import BandMatch, match_bands
-from stream.spectra.projection import present_channels
+from stream.spectra.projection import make_binning, present_channels
 
 __all__ = ["FULL_EFFORT", "Engine", "compile_kernels"]
 
 _BLANK_LINES_TO_CHECK_BANDS = 3
+_REPEATED_LINES = 12
+_FEWEST_LINES_TO_ALERT = 8
 
 
 class Engine:
@@ -60,6 +63,7 @@ class Engine:
         self._intake, self._alerter = Intake(flight), Alerter(flight, settings, first_alert_id)
         self._background, self._stopwatch = Background(), Stopwatch(clock)
         self._waiting: deque[HeldLine] = deque()
+        self._recent: deque[HeldLine] = deque(maxlen=_REPEATED_LINES)
         self._pipeline: Pipeline | None = None
         self._running: Pipeline | None = None
         self._tail: Tail | None = None
@@ -78,8 +82,13 @@ class Engine:
         results = []
         if self._running is None and self._waiting and held.number - self._waiting[0].number > LOOK_AHEAD_LINES:
             previous, results = self._waiting[-1].number, self._start()
+        if self._running and self._waiting and held.lost_a_band:
+            results += self._drain()
+            self._running = self._pipeline = None
         if self._running:
-            results += self._skip(held.number - previous - 1 if previous is not None and self._waiting else 0)
+            resumed = not self._waiting and self._repeat_before(self._running, held)
+            if previous is not None and (self._waiting or resumed):
+                results += self._skip(held.number - previous - 1)
         self._waiting.append(held)
         if self._running:
             results += self._advance(self._running, held)
@@ -132,6 +141,7 @@ class Engine:
     def _start(self) -> list[ScoredLine]:
         """Score the held lines if they can be found in the reference, and else let them go unscored."""
         lines = list(self._waiting)
+        self._recent.clear()
         pipeline = self._running = self._lock_on(lines)
         self._stopwatch.lap("lock")
         if pipeline is None:
@@ -148,6 +158,8 @@ class Engine:
 
     def _lock_on(self, lines: list[HeldLine]) -> Pipeline | None:
         sample = sample_of(lines, self._flight.samples)
+        if self._pipeline and self._gained_positions(self._pipeline, lines[-1]):
+            self._pipeline = None
         pipeline = self._pipeline = self._pipeline or self._new_pipeline(lines, sample)
         if pipeline is None:
             return None
@@ -175,6 +187,9 @@ class Engine:
             self._reference, spectra, placement, self._settings, self._plan, self._background, self._stopwatch
         )
 
+    def _gained_positions(self, pipeline: Pipeline, line: HeldLine) -> bool:
+        return line.positions is not None and self._reference.frame is not None and not pipeline.placement.on_map
+
     def _lost_a_band(self, pipeline: Pipeline, sample: np.ndarray) -> bool:
         """A band that stops giving numbers makes every pixel absent until the basis is made without it."""
         usable = usable_in(sample, self._flight, self._intake.saturation)
@@ -183,7 +198,7 @@ class Engine:
     def _stop_if_astray(self, pipeline: Pipeline, line: HeldLine) -> list[ScoredLine]:
         suspect = pipeline.blank_lines % 64 == _BLANK_LINES_TO_CHECK_BANDS
         lost_a_band = suspect and self._lost_a_band(pipeline, sample_of([line], self._flight.samples))
-        if not (lost_a_band or pipeline.lost):
+        if not (lost_a_band or pipeline.lost or self._gained_positions(pipeline, line)):
             return []
         self._locks_lost += pipeline.lost and pipeline.ever_locked
         results = self._drain()
@@ -192,6 +207,13 @@ class Engine:
         if lost_a_band or not pipeline.ever_locked:
             self._pipeline = None
         return results
+
+    def _repeat_before(self, pipeline: Pipeline, line: HeldLine) -> bool:
+        """After a flush the last few lines go through again, unreported, so that the next have their past."""
+        past = {old.number: old for old in self._recent if line.number - old.number <= _REPEATED_LINES}
+        for number in range(min(past), max(past) + 1) if past else ():
+            self._advance(pipeline, replace(past[number], repeated=True) if number in past else None)
+        return bool(past)
 
     def _drain(self) -> list[ScoredLine]:
         if not self._waiting:
@@ -217,7 +239,7 @@ class Engine:
         done = pipeline.advance(line)
         step = pipeline.paired_step
         self._describer.pictures.add(step, pipeline.pair[step], pipeline.tests[step])
-        results = [] if done is None else [self._conclude(pipeline, self._waiting.popleft())]
+        results = [] if done is None or done.repeated else [self._conclude(pipeline, self._waiting.popleft())]
         self._stopwatch.lap("alert")
         return results
 
@@ -227,7 +249,9 @@ class Engine:
         scores, threshold, alerts = pipeline.scores[columns].copy(), math.inf, []
         self._tail.learn(pipeline.scores)
         self._describer.enter(line)
-        if (fit := self._tail.fit) and not self._surveying:
+        self._recent.append(line)
+        too_soon = line.degraded and self._intake.taken < _FEWEST_LINES_TO_ALERT
+        if (fit := self._tail.fit) and not (self._surveying or too_soon):
             threshold = max(fit.score_at(self._settings.false_alarm_rate), detector.least_threshold)
             outlines = detector.outlines(pipeline.scored_step, threshold)
             rows = (
@@ -259,3 +283,4 @@ def compile_kernels(settings: Settings) -> None:
     for number, values in enumerate(test):
         engine.push(ScanLine(number, values.T.astype(np.uint16 if number < 20 else np.float32)))
     engine.finish()
+    present_channels(np.ones((1, 1), np.uint16), make_binning(np.ones((1, 1)), None, None))

@@ -47,6 +47,7 @@ class TailShape:
     deepest: float = 1e-3
     usual_steepness: float | None = None
     change_over_median: tuple[float, float] | None = None
+    least_median: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -165,6 +166,7 @@ class Tail:
         self._limit = self.fit.score_at(chance / _CHANGE_BELOW_ANCHOR)
         if power_law and shape.change_over_median:
             least, most = shape.change_over_median
+            median = max(median, shape.least_median)
             self._limit = min(
                 max(self._limit, least * median), most * median if self._first_rows is None else least * median
             )

@@ -17,7 +17,7 @@ _END_REACH = 4
 # How far a peak must stand above the rest of the surface: more when it could be any of many.
 _PROMINENCE_NEARBY, _PROMINENCE_ANYWHERE = 3.0, 5.2
 _NEARBY_PIXELS = 2
-_LEAST_CORRELATION = 0.1
+_LEAST_CORRELATION, _LEAST_CORRELATION_ANYWHERE = 0.1, 0.33
 _LEAST_TEXTURE = 0.3
 
 
@@ -59,9 +59,10 @@ def find_block(tiles: TileCache, block: Floats, places: Doubles, reach: tuple[in
         return None
     peak = np.array(np.unravel_index(surface.argmax(), surface.shape))
     chance = max(1.48 * float(np.median(np.abs(surface[overlap > overlap.max() / 2]))), seen.sum() ** -0.5 / 2)
-    needed = _PROMINENCE_NEARBY if np.abs(peak - reach).max() <= _NEARBY_PIXELS else _PROMINENCE_ANYWHERE
+    nearby = np.abs(peak - reach).max() <= _NEARBY_PIXELS
+    needed = _PROMINENCE_NEARBY if nearby else _PROMINENCE_ANYWHERE
     correlation = float(surface.max())
-    certain = correlation > max(needed * chance, _LEAST_CORRELATION)
+    certain = correlation > max(needed * chance, _LEAST_CORRELATION if nearby else _LEAST_CORRELATION_ANYWHERE)
     if certain:
         # Roll bends the block, so its last lines may lie a little off the whole.
         last = cells[np.nonzero(present)[0] >= len(block) - _END_LINES]
@@ -83,7 +84,7 @@ def _blur(image: Floats, mask: Floats, sigma: float) -> Floats:
 
 
 def _detail(image: Floats, mask: Floats) -> Floats:
-    image = image - image[mask > 0].mean(axis=0)
+    image = image - np.median(image[mask > 0][::7], axis=0)
     detail = (image - _blur(image, mask, 3)) * mask[..., None]
     energy = _blur(detail**2, mask, 3)
     return np.asarray(detail / np.sqrt(energy + 0.1 * np.median(energy[mask > 0], axis=0) + 1e-4), np.float32)

@@ -24,6 +24,7 @@ _DETAIL_RADIUS = 4
 _OUTLIER_VARIANCES = 8.0
 _PRIOR_WEIGHT = 0.02
 _PRIOR_DECAY = 0.9
+_LEAST_SHIFT = 0.02
 
 
 @lean_kernel
@@ -173,3 +174,12 @@ def displace(nominal: Doubles, offset: Doubles, across: Floats, flow: Floats, pl
         middle, slope, u, local = offset[axis], offset[2 + axis], across[MARGIN:], flow[axis, MARGIN:]
         for sample in range(places.shape[1]):
             places[axis, sample] = nominal[axis, sample] + (middle + slope * u[sample] + local[sample])
+
+
+@lean_kernel
+def drop_jitter(nominal: Doubles, places: Doubles) -> None:
+    """The smallest shifts are the tracker's own noise, which would be all that differs between identical passes."""
+    for axis in range(2):
+        for sample in range(places.shape[1]):
+            if abs(places[axis, sample] - nominal[axis, sample]) < _LEAST_SHIFT:
+                places[axis, sample] = nominal[axis, sample]

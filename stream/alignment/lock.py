@@ -57,7 +57,7 @@ class LockMonitor:
         if together > self._needed_match() * energy:
             self._matched_lines += 1
             self._usual_match += (together / energy - self._usual_match) / min(self._matched_lines, _USUAL_MEMORY_LINES)
-            self._doubted_lines, self.confirmed = 0, True
+            self._doubted_lines, self.confirmed = 0, self._matched_lines >= _JUDGED_LINES
         elif test_texture > _LEAST_TEXTURE * test_energy and reference_texture > _LEAST_TEXTURE * reference_energy:
             self._doubted_lines += 1
         else:

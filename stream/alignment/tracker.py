@@ -87,6 +87,7 @@ class Tracker:
         places = np.empty_like(nominal)
         flow.solve_flow(self._spread_terms.data, step - _WINDOW_RADIUS, self._delayed_window, self._flow)
         flow.displace(nominal, self._offsets[step], self._across, self._flow, places)
+        flow.drop_jitter(nominal, places)
         return places
 
     def _measure(self, nominal: Doubles, test: Floats, detail: Floats) -> float:

@@ -4,12 +4,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream.arrays import Array, Doubles
+from stream.arrays import Array, Doubles, Mask
 from stream.errors import SwathwatchError
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES
 from stream.records import LOOK_AHEAD_LINES, Flight, ScanLine
 from stream.rings import Ring
 from stream.spectra.projection import copy_raw, kernel_type, read_only, saturation_of, suits_kernel
+
+_PROBES = 8
+
+
+@lean_kernel
+def band_went_flat(raw: Array, samples: int, lively: Mask) -> bool:
+    """Whether a band that varied on the last line holds one value on this one, while most others still vary."""
+    went_flat, varying = False, 0
+    for band in range(len(raw) if samples > _PROBES else 0):
+        start, changes = (samples - _PROBES) // 2, 0
+        for sample in range(start, start + _PROBES):
+            changes += raw[band, sample] != raw[band, sample + 1]
+        flat = lively[band] and changes == 0
+        for sample in range(samples if flat else 0):
+            flat &= raw[band, sample] == raw[band, 0]
+        went_flat |= flat
+        lively[band] = changes == _PROBES
+        varying += changes > 0
+    return went_flat and 2 * varying > len(raw)
 
 
 @dataclass(eq=False)
@@ -27,6 +47,8 @@ class HeldLine:
     nominal: Doubles | None = None
     places: Doubles | None = None
     degraded: bool = False
+    repeated: bool = False
+    lost_a_band: bool = False
 
 
 class Intake:
@@ -35,7 +57,8 @@ class Intake:
     def __init__(self, flight: Flight) -> None:
         self._flight = flight
         self._ring: Ring | None = None
-        self._taken = 0
+        self.taken = 0
+        self._lively = np.zeros(flight.bands, bool)
         self.last_number: int | None = None
         self.saturation = flight.saturation
 
@@ -45,14 +68,16 @@ class Intake:
         if self._ring is None or self._ring.data.dtype != dtype:
             self._ring = Ring(LOOK_AHEAD_LINES + 2, self._flight.bands, max(self._flight.samples, LANES), dtype=dtype)
             self.saturation = saturation_of(line.values.dtype, self._flight.saturation)
-        self._taken += 1
+        self.taken += 1
         self.last_number = line.number
         raw = line.values
         if not (line.given_up and suits_kernel(raw)):
-            raw = self._ring[self._taken]
+            raw = self._ring[self.taken]
             copy_raw(line.values, raw)
         positions = None if line.positions is None else np.array(line.positions, np.float64)
-        return HeldLine(line.number, read_only(raw), line.time_ns, line.received_s, positions)
+        held = HeldLine(line.number, read_only(raw), line.time_ns, line.received_s, positions)
+        held.lost_a_band = band_went_flat(held.raw, self._flight.samples, self._lively)
+        return held
 
     def _check(self, line: ScanLine) -> None:
         flight = self._flight

@@ -24,6 +24,13 @@ class Candidate:
     match: Match
 
 
+def _is_convincing(candidate: Candidate, expected: Doubles) -> bool:
+    """Otherwise the search goes on, since a road or a field's edge can match weakly almost anywhere."""
+    match = candidate.match
+    nearby = candidate.offset is expected and np.abs(match.offset).max() <= 2
+    return match.certain and bool(nearby or match.correlation > _CONVINCING_CORRELATION)
+
+
 class LockSearch:
     """Each attempt looks around the expected place. Without positions it then tries the other headings, and one more
     stretch of the reference, further out each time, so that an attempt's cost stays bounded."""
@@ -51,10 +58,12 @@ class LockSearch:
                     tried.append(Candidate(trial_heading, offset, match))
                     if match.certain and match.correlation > _CONVINCING_CORRELATION:
                         break
-            if certain := [candidate for candidate in tried if candidate.match.certain]:
-                best = max(certain, key=lambda candidate: candidate.match.correlation)
-                self._placement.heading, self._attempts, self._sweeps = best.heading, 0, 0
-                return best.offset + best.match.offset
+            if any(_is_convincing(candidate, expected) for candidate in tried):
+                break
+        if certain := [candidate for candidate in tried if candidate.match.certain]:
+            best = max(certain, key=lambda candidate: candidate.match.correlation)
+            self._placement.heading, self._attempts, self._sweeps = best.heading, 0, 0
+            return best.offset + best.match.offset
         self._placement.heading = heading
         here = [candidate for candidate in tried if candidate.offset is expected]
         return expected if here and not any(candidate.match.textured for candidate in here) else None

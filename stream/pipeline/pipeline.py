@@ -114,6 +114,10 @@ class Pipeline:
                 self._tracker.skip(self._step)
             return
         present = self.spectra.project(line, test)
+        if line.repeated:
+            if self._tracker:
+                self._tracker.skip(self._step)
+            return
         self.blank_lines = 0 if 8 * present > self.pair.samples else self.blank_lines + 1
         if self.context.noise:
             self.context.noise.learn(self.spectra.channels, self.pair.samples)
@@ -127,7 +131,16 @@ class Pipeline:
 
     def _pair_up(self, step: int) -> None:
         line = self._lines[step % len(self._lines)]
-        if line is None or line.nominal is None or (self._tracker and not self._tracker.lock.trusts(step)):
+        if line is not None and line.repeated and line.places is not None:
+            self._tiles.sample(line.places, self._sampled)
+            join_passes(self._sampled, self.tests[step], self.pair[step])
+            return
+        if (
+            line is None
+            or line.repeated
+            or line.nominal is None
+            or (self._tracker and not self._tracker.lock.trusts(step))
+        ):
             self.pair[step][:] = 0
             return
         line.places = line.nominal

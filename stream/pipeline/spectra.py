@@ -32,6 +32,13 @@ def usable_in(pixels: Floats, flight: Flight, saturation: float | None) -> Mask:
     return usable_bands(np.where(pixels < (saturation or np.inf), pixels, np.nan), flight.no_data, flight.bad_bands)
 
 
+def _level(pixels: Doubles) -> Doubles:
+    """Each channel's root mean square, which one wild value cannot raise."""
+    squares = pixels**2
+    ceiling = 100 * np.quantile(squares[:: 1 + len(squares) // 256], 0.9, axis=0)
+    return np.asarray(np.sqrt(np.minimum(squares, np.where(ceiling > 0, ceiling, np.inf)).mean(axis=0)) + 1e-20)
+
+
 class Spectra:
     """The basis is fitted to the reference once, so cached tiles stay good for the whole flight.
 
@@ -71,7 +78,7 @@ class Spectra:
         basis, ground = self.reference_basis, self.reference_pixels
         if len(reference_components) >= RUN_LENGTH:
             ground = reference_components @ basis.reconstruction.T + basis.offset
-        test, reference = (np.sqrt(np.mean(pixels**2, axis=0)) + 1e-20 for pixels in (test_pixels, ground))
+        test, reference = (_level(pixels) for pixels in (test_pixels, ground))
         gain = test / (reference if self.match.common else reference.mean())
         self.gain = gain.clip(np.median(gain) / _WIDEST_GAIN_SPREAD, np.median(gain) * _WIDEST_GAIN_SPREAD)
         if basis.reduces:

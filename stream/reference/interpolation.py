@@ -74,8 +74,8 @@ def missing_tiles(tiles: Tiles, places: Doubles, wanted: Array, stamps: Array, s
             min(int(column) + _REACH, tiles.columns - 1) >> TILE_SHIFT,
         )
         # Places that need no other tiles than these can be passed over.
-        low_row, high_row = span[0] * TILE + _BEFORE + 0.5, (span[1] + 1) * TILE - _REACH
-        low_column, high_column = span[2] * TILE + _BEFORE + 0.5, (span[3] + 1) * TILE - _REACH
+        low_row, high_row = span[0] * TILE + _BEFORE + 0.5 if span[0] else -1.0, (span[1] + 1) * TILE - _REACH
+        low_column, high_column = span[2] * TILE + _BEFORE + 0.5 if span[2] else -1.0, (span[3] + 1) * TILE - _REACH
         for tile_row in range(span[0], span[1] + 1):
             for tile_column in range(span[2], span[3] + 1):
                 slot = tiles.slots[tile_row, tile_column]

@@ -51,7 +51,7 @@ def estimate_noise(runs: Doubles) -> NoiseModel:
         return _fit(pixels - residual, residual)
     bends = np.diff(runs, n=2, axis=1) / np.sqrt(6)
     roughness = (bends**2 / (np.mean(bends**2, axis=(0, 1)) + 1e-30)).sum(axis=(1, 2))
-    smooth = roughness <= np.median(roughness)
+    smooth = roughness <= 1.5 * np.median(roughness)
     residual = _unpredicted(bends[smooth].reshape(-1, channels))
     return _fit(np.repeat(runs[smooth].mean(axis=1), RUN_LENGTH - 2, axis=0), residual)
 

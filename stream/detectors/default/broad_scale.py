@@ -6,6 +6,7 @@ from stream.alerts.tail import Tail, TailShape
 from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.default.local_scale import NOISE_FLOOR
+from stream.detectors.default.merging import any_above
 from stream.detectors.equaliser import Equaliser
 from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, minimum, store
@@ -17,7 +18,7 @@ REACH = 18
 _BRIGHTNESS_SIGMA = 0.5
 _COLOUR_SIGMA = 0.2
 _HEAVY_TAIL = 10.0
-_TAIL = TailShape(usual_steepness=4.0, change_over_median=(6, 60))
+_TAIL = TailShape(usual_steepness=4.0, change_over_median=(6, 60), least_median=0.1)
 
 
 @lean_kernel
@@ -58,10 +59,12 @@ def score_broadly(matrix: Floats, pair: Floats, blocks: Floats, errors: Floats, 
 
 @lean_kernel
 def erode(ring: Floats, step: int, out: Floats) -> None:
-    """The least of the 3 x 3 around each pixel of `step`, or NaN where that is 0."""
+    """The least of the 3 x 3 around each pixel of `step`, or NaN where that is 0. Lines of zeros are passed over."""
+    first = step - 1 if any_above(ring, step - 1, 1, 0.0) else step
+    last = step + 1 if any_above(ring, step + 1, 1, 0.0) else step
     for column in range(MARGIN, len(out) - MARGIN, LANES):
         best = load(ring, step % len(ring), column)
-        for line in range(step - 1, step + 2):
+        for line in range(first, last + 1):
             for offset in range(-1, 2):
                 best = minimum(load(ring, line % len(ring), column + offset), best)
         store(if_less(0, best, best, np.nan), out, column)

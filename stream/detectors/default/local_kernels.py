@@ -35,7 +35,7 @@ SURROUND = 2
 # Beside a bright edge on calm water, a covariance spans more than float32 can factorise without this.
 RELATIVE_LOADING = 1e-3
 _FEWEST_IN_SURROUND = 1.5
-_FEWEST_IN_WINDOW = 3.5
+_FEWEST_IN_WINDOW = 0.05
 # Added to the quieter pass's distance: the degrees of freedom of the heavy-tailed model that the ratio tests.
 _HEAVY_TAIL = 5.0
 

@@ -16,7 +16,7 @@ from stream.spectra.band_selection import BandSelection
 _LOADING = 0.003
 NOISE_FLOOR = 0.01
 _SEARCHED_SHARE = 0.004
-LOCAL_TAIL = TailShape(usual_steepness=4.0, change_over_median=(7, 14))
+LOCAL_TAIL = TailShape(usual_steepness=4.0, change_over_median=(7, 14), least_median=0.5)
 
 
 class LocalScale:

@@ -47,7 +47,7 @@ def raise_to(
             for offset in range(-reach[1], reach[1] + 1):
                 value = np.inf if ring[other % len(ring), MARGIN + cell + offset] > value else value
         first = MARGIN + (cell << pixel_shift)
-        best = first + (1 if pixel_shift and scores[first + 1] > scores[first] else 0)
+        best = first + (1 if pixel_shift and (scores[first + 1] > scores[first] or np.isnan(scores[first])) else 0)
         for column in range(first, first + (1 << pixel_shift)):
             raised = mapped if column == best and value < np.inf else flank * mapped
             if raised > scores[column]:
