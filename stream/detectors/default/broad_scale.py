@@ -9,7 +9,7 @@ from stream.detectors.default.local_scale import NOISE_FLOOR
 from stream.detectors.default.merging import any_above
 from stream.detectors.equaliser import Equaliser
 from stream.kernels.compiler import lean_kernel
-from stream.kernels.lanes import LANES, filled, if_less, load, minimum, store
+from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, store
 from stream.kernels.products import multiply_lanes
 from stream.rings import MARGIN, Ring, row_width, zeros
 
@@ -18,6 +18,7 @@ REACH = 18
 _BRIGHTNESS_SIGMA = 0.5
 _COLOUR_SIGMA = 0.2
 _HEAVY_TAIL = 10.0
+_NARROW = 0.3
 _TAIL = TailShape(usual_steepness=4.0, change_over_median=(6, 60), least_median=0.1)
 
 
@@ -59,19 +60,31 @@ def score_broadly(matrix: Floats, pair: Floats, blocks: Floats, errors: Floats, 
 
 @lean_kernel
 def erode(ring: Floats, step: int, out: Floats) -> None:
-    """The least of the 3 x 3 around each pixel of `step`, or NaN where that is 0. Lines of zeros are passed over."""
-    first = step - 1 if any_above(ring, step - 1, 1, 0.0) else step
-    last = step + 1 if any_above(ring, step + 1, 1, 0.0) else step
+    """The least of the 3 x 3 around each pixel of `step`, or NaN where that is 0. Lines of zeros are passed over.
+
+    For a narrow object, _NARROW times the least of any two rows or columns of the nine will do instead.
+    """
+    middle = step % len(ring)
+    above = (step - 1) % len(ring) if any_above(ring, step - 1, 1, 0.0) else middle
+    below = (step + 1) % len(ring) if any_above(ring, step + 1, 1, 0.0) else middle
     for column in range(MARGIN, len(out) - MARGIN, LANES):
-        best = load(ring, step % len(ring), column)
-        for line in range(first, last + 1):
-            for offset in range(-1, 2):
-                best = minimum(load(ring, line % len(ring), column + offset), best)
-        store(if_less(0, best, best, np.nan), out, column)
+        upper = lower = filled(np.inf)
+        left = centre = right = filled(0)
+        for offset in range(-1, 2):
+            a, b, c = (
+                load(ring, above, column + offset),
+                load(ring, middle, column + offset),
+                load(ring, below, column + offset),
+            )
+            upper, lower = minimum(upper, minimum(a, b)), minimum(lower, minimum(b, c))
+            left, centre, right = centre, right, minimum(minimum(a, b), c)
+        whole = minimum(upper, lower)
+        narrow = maximum(maximum(upper, lower), minimum(centre, maximum(left, right)))
+        store(if_less(0, whole, maximum(whole, _NARROW * narrow), np.nan), out, column)
 
 
 class BroadScale:
-    """Scores of a step are in `scores` one step later. An erosion keeps only what fills 3 x 3 pixels."""
+    """Scores of a step are in `scores` one step later. An erosion keeps only what is two or more pixels wide."""
 
     def __init__(self, context: Context) -> None:
         self._pair = context.pair
