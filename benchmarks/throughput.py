@@ -4,6 +4,7 @@
 
     plain       sustained rate over the floor, latency and time per stage, at 1234 x 284
     map         the same with positions and a rotated BIP map reference
+    latency     alert latency over one long flight, at the rates that the floor sets as goals
     memory      private memory, and again after ten times as many lines
     startup     from starting `swathwatch run` to its first status
     overload    three times the sustained rate: the bound, memory and the counters
@@ -32,13 +33,14 @@ from threadpoolctl import threadpool_limits
 import swathwatch
 from stream.reference.raster import ArrayRaster
 from swathwatch.bench.imagery import STRETCH_LINES, make_imagery
-from swathwatch.bench.rig import Rig
+from swathwatch.bench.rig import Rig, beyond_look_ahead_ms
 from swathwatch.bench.search import find_sustained, findings, rate_when_waited_for
 from swathwatch.live.launching import Launched
 
 SAMPLES, BANDS = 1234, 284
 COMPONENTS = 16
 FLOOR_SECONDS = 1.5
+GOAL_SHARES = {False: 0.20, True: 0.12}
 REAL_SCENE = "airborne/sandiego.mat"
 
 
@@ -107,7 +109,7 @@ def fly_watching_memory(rig, lines, rate):
 
 
 class Parts:
-    NAMES = ("plain", "map", "memory", "startup", "overload", "geometries", "widths")
+    NAMES = ("plain", "map", "latency", "memory", "startup", "overload", "geometries", "widths")
 
     def __init__(self, folder, options, flags):
         self.folder, self.options, self.flags = folder, options, flags
@@ -119,6 +121,16 @@ class Parts:
 
     def map(self):
         self._sustained(SAMPLES, BANDS, True)
+
+    def latency(self):
+        for mapped, share in GOAL_SHARES.items():
+            rate = share * floor(SAMPLES, BANDS)
+            with Rig(self.imagery(SAMPLES, BANDS, mapped), self.flags) as rig:
+                trial = rig.fly(round(rate * self.options.latency_seconds), rate)
+            p50, p99, most = (beyond_look_ahead_ms([trial], percentile) for percentile in (50, 99, 100))
+            print(f"{share} of the floor{', on a map' * mapped}, {rate:.0f} lines/s, sustained: {trial.sustained}")
+            print(f"  beyond the look-ahead: p50 {p50:.1f} ms, p99 {p99:.1f} ms, most {most:.0f} ms, ", end="")
+            print(f"over {len(trial.latencies_ms)} alerts")
 
     def geometries(self):
         for samples, bands in (600, 425), (1600, 953):
@@ -218,6 +230,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=4, help="length of each trial")
     parser.add_argument("--repeats", type=int, default=3, help="trials in a row that must keep up")
     parser.add_argument("--overload-seconds", type=float, default=60)
+    parser.add_argument("--latency-seconds", type=float, default=60)
     parser.add_argument("--rate", type=float, help="the plain sustained rate, if it is already known")
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     options = parser.parse_args(sys.argv[1:split])

@@ -15,13 +15,14 @@ from stream.background import Background
 from stream.detectors.base import FULL_EFFORT
 from stream.detectors.catalogue import Plan, plan_for
 from stream.errors import SwathwatchError
-from stream.pipeline.describer import Describer
+from stream.pipeline.describer import Describer, at_knots
 from stream.pipeline.intake import HeldLine, Intake
 from stream.pipeline.pipeline import Pipeline
 from stream.pipeline.placement import Placement
 from stream.pipeline.spectra import Spectra, sample_of, usable_in
 from stream.pipeline.stopwatch import Stopwatch
 from stream.records import LOOK_AHEAD_LINES, Flight, Health, Lock, ScanLine, ScoredLine, Target
+from stream.reference.local_map import evaluate_cubic
 from stream.reference.raster import ArrayRaster
 from stream.reference.reference import Reference
 from stream.settings import Settings
@@ -283,4 +284,6 @@ def compile_kernels(settings: Settings) -> None:
     for number, values in enumerate(test):
         engine.push(ScanLine(number, values.T.astype(np.uint16 if number < 20 else np.float32)))
     engine.finish()
+    # A uint16 reference, and positions.
     present_channels(np.ones((1, 1), np.uint16), make_binning(np.ones((1, 1)), None, None))
+    evaluate_cubic(np.zeros((1, 2)), np.ones(3), np.zeros((2, 10)), at_knots(np.zeros((2, 1))))

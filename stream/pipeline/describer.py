@@ -11,6 +11,7 @@ from stream.alerts.materials import Materials
 from stream.alerts.pictures import Pictures, colour_channels, colour_matrix
 from stream.arrays import Doubles, Floats
 from stream.errors import SwathwatchError
+from stream.kernels.compiler import kernel
 from stream.pipeline.intake import HeldLine
 from stream.pipeline.pipeline import Pipeline
 from stream.records import GROUND_KNOTS, Alert, Evidence, Flight, Kind, Place
@@ -53,7 +54,6 @@ class Describer:
         if not share_bands(reference.info, flight) and reference.info.wavelengths_nm and flight.wavelengths_nm:
             centres = np.array(reference.info.wavelengths_nm), np.array(flight.wavelengths_nm)
             self._to_flight_bands = resampling_matrix(*centres, reference.usable_bands)
-        self._knots = np.linspace(0, flight.samples - 1, GROUND_KNOTS)
         self._line_step = np.zeros(2)
         self._earlier: tuple[int, Doubles] | None = None
         self.pictures = self._make_pictures()
@@ -85,8 +85,8 @@ class Describer:
     def ground(self, line: HeldLine) -> Doubles | None:
         frame, places = self._reference.frame, line.places
         if frame and places is not None:
-            return frame.to_positions(self._pipeline.placement.in_raster(at_knots(places, self._knots)))
-        return None if line.positions is None else at_knots(line.positions.T, self._knots).T
+            return frame.to_positions(self._pipeline.placement.in_raster(at_knots(places)))
+        return None if line.positions is None else at_knots(line.positions.T.copy()).T
 
     def witness(self, sample: int) -> Witness:
         line, step = self._line, self._pipeline.scored_step
@@ -190,9 +190,15 @@ class Describer:
         return Place(*place) if np.isfinite(place).all() else None
 
 
-def at_knots(rows: Doubles, knots: Doubles) -> Doubles:
-    """(2, samples) interpolated at fractional samples."""
-    below = np.minimum(knots.astype(np.intp), max(rows.shape[1] - 2, 0))
-    low, high = rows[:, below], rows[:, np.minimum(below + 1, rows.shape[1] - 1)]
-    with np.errstate(invalid="ignore"):
-        return low + (high - low) * (knots - below)
+@kernel
+def at_knots(rows: Doubles) -> Doubles:
+    """(2, samples) interpolated at GROUND_KNOTS evenly spaced samples."""
+    out, last = np.empty((2, GROUND_KNOTS)), rows.shape[1] - 1
+    for knot in range(GROUND_KNOTS):
+        sample = knot * last / (GROUND_KNOTS - 1)
+        below = int(sample)
+        for axis in range(2):
+            out[axis, knot] = rows[axis, below] + (rows[axis, min(below + 1, last)] - rows[axis, below]) * (
+                sample - below
+            )
+    return out

@@ -74,7 +74,7 @@ class Intake:
         if not (line.given_up and suits_kernel(raw)):
             raw = self._ring[self.taken]
             copy_raw(line.values, raw)
-        positions = None if line.positions is None else np.array(line.positions, np.float64)
+        positions = None if line.positions is None else np.array(line.positions, np.float64, order="C")
         held = HeldLine(line.number, read_only(raw), line.time_ns, line.received_s, positions)
         held.lost_a_band = band_went_flat(held.raw, self._flight.samples, self._lively)
         return held

@@ -6,6 +6,7 @@ import numpy as np
 
 from stream.arrays import Doubles
 from stream.pipeline.intake import HeldLine
+from stream.reference.local_map import LocalMap
 from stream.reference.reference import Reference
 
 _COARSEST_DECIMATION = 16
@@ -32,7 +33,7 @@ class Placement:
         self._info, self._samples = reference.info, samples
         self._columns = np.arange(samples, dtype=np.float64)
         located = [line.positions for line in first_lines if line.positions is not None]
-        self._frame = reference.frame if located else None
+        self._frame = LocalMap(reference.frame) if located and reference.frame else None
         self.heading = Heading()
         spacing = 1.0
         if self._frame:
