@@ -142,6 +142,15 @@ def test_places_are_moved_by_the_offset_the_tilt_and_the_flow(samples):
     np.testing.assert_allclose(places, nominal + offset[:2, None] + offset[2:, None] * across + local, 0, 1e-5)
 
 
+@each_width
+def test_only_the_smallest_shifts_are_dropped(samples):
+    nominal, shifts = np.random.default_rng(0).normal(0, flow._LEAST_SHIFT, (2, 2, samples))
+    shifts[0, 3::9] = np.nan
+    places = nominal + shifts
+    flow.drop_jitter(nominal, places)
+    np.testing.assert_array_equal(places, np.where(np.abs(shifts) < flow._LEAST_SHIFT, nominal, nominal + shifts))
+
+
 def filter_state(seed):
     state = np.random.default_rng(seed).normal(0, 0.2, (line_offset.STATE_ROWS, 4))
     state[JITTER] = 0.02

@@ -199,6 +199,7 @@ def test_land_cover_marks_a_whole_changed_field():
     flown = fly(*passes(ground, [(100, 60)], size=41), preset="land-cover")
     detected = flown.scores > flown.thresholds[:, None]
     assert detected[82:119, 42:79].mean() > 0.9
-    detected[77:124, 37:84] = False
-    assert detected.mean() < 0.01
+    # A known limit: alignment drifts inside so large a change, and needs some lines after it to return.
+    detected[77:136, 28:84] = False
+    assert detected.mean() < 0.001
     assert {alert.kind for alert in flown.alerts} == {"change"}

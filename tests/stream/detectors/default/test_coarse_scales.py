@@ -2,7 +2,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import ndimage
 
 from stream.alerts.tail import TailFit
 from stream.detectors.default import broad_scale, merging
@@ -42,11 +41,15 @@ def test_broad_scores_match_their_twin(samples, kind):
 
 @each_width
 @each_kind
-def test_erosion_matches_a_minimum_filter(samples, kind):
+def test_erosion_matches_its_twin_and_passes_over_missing_lines(samples, kind):
     values, out = np.abs(masked(kind, 3, 1, samples)[:, 0]), blank(samples)
+    values[2] *= kind != "holes"
     broad_scale.erode(padded(values), 7, out)
-    least = ndimage.minimum_filter(values, 3, mode="constant")[1]
-    assert_close(inner(out, samples), np.where(least > 0, least, np.nan))
+    lines = np.pad(np.where(values.any(axis=1, keepdims=True), values, values[1]), ((0, 0), (1, 1)))
+    for sample, found in enumerate(inner(out, samples)):
+        nine = lines[:, sample : sample + 3]
+        narrow = max(six.min() for six in (nine[:2], nine[1:], nine[:, :2], nine[:, 1:]))
+        assert_close(found, max(nine.min(), broad_scale._NARROW * narrow) if nine.all() else np.nan)
 
 
 def scores_of(kind, lines, samples, seed):
