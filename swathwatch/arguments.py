@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 Test = Annotated[
-    list[Path], typer.Argument(metavar="TEST...", help="The recorded pass. Several files are one flight, in order.")
+    list[Path], typer.Argument(metavar="TEST", help="The recorded pass. Several files are one flight, in order.")
 ]
 References = Annotated[
     list[Path],

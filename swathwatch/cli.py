@@ -1,21 +1,37 @@
 """The `swathwatch` command."""
 
-import importlib
 import io
 import os
-import pkgutil
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from stream.errors import SwathwatchError
-from swathwatch import commands
+from swathwatch.discovery import load_commands
 from swathwatch.flags import with_settings_flags
 
 PANELS = ("Fly and replay", "Results", "Prepare and analyse")
 BAD_INPUT_EXIT = 1
+
+
+class _PlainSwitches:
+    """Typer would show `<bool>` beside each switch, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> Any:
+        parameters = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Command(_PlainSwitches, TyperCommand): ...
+
+
+class _Group(_PlainSwitches, TyperGroup): ...
 
 
 def _print_version(asked: bool) -> None:
@@ -32,15 +48,11 @@ def _options(
 
 def build_app(only: str | None = None) -> typer.Typer:
     """Gather the commands. If `only` names one, the others are not imported."""
-    app = typer.Typer(callback=_options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    modules = {
-        name: importlib.import_module(f"{commands.__name__}.{name}")
-        for name in names
-        if only not in names or name == only
-    }
-    for name, module in sorted(modules.items(), key=lambda item: PANELS.index(item[1].PANEL)):
-        app.command(name, rich_help_panel=module.PANEL)(with_settings_flags(module.command))
+    app = typer.Typer(
+        cls=_Group, callback=_options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
+    for name, module in sorted(load_commands(only).items(), key=lambda item: PANELS.index(item[1].PANEL)):
+        app.command(name, cls=_Command, rich_help_panel=module.PANEL)(with_settings_flags(module.command))
     return app
 
 

@@ -43,6 +43,14 @@ def with_settings_flags(command: Command) -> Command:
     return wrapper
 
 
+def default_text(info: FieldInfo) -> str:
+    """Empty for a setting that is unset or off by default."""
+    if info.default is None or isinstance(info.default, bool):
+        return "on" if info.default else ""
+    values = info.default if isinstance(info.default, tuple) else (info.default,)
+    return ", ".join(f"{value:g}" if isinstance(value, float) else str(value) for value in values)
+
+
 def _is_group(annotation: Any) -> bool:
     return isinstance(annotation, type) and issubclass(annotation, SettingsGroup)
 
@@ -58,11 +66,11 @@ def _flag(field: str, info: FieldInfo, panel: str) -> Any:
         kind = next(member for member in get_args(kind) if member is not type(None))
     flag = field.replace("_", "-")
     description = info.description or ""
-    if info.default not in (None, (), False):
-        description += f" Default: {info.default}."
+    if default := default_text(info):
+        description += f" Default: {default}."
     option = functools.partial(typer.Option, help=description, rich_help_panel=panel, show_default=False)
     if kind is bool:
-        return Annotated[bool | None, option(f"--{flag}/--no-{flag}", metavar="")]
+        return Annotated[bool | None, option(f"--{flag}/--no-{flag}")]
     repeats = get_origin(kind) is tuple
     kind = get_args(kind)[0] if repeats else kind
     names = {int: "N", float: "X", Path: "PATH"}

@@ -1,8 +1,6 @@
 """The TOML settings file: one section for each settings group."""
 
 import difflib
-import importlib
-import pkgutil
 import re
 import tomllib
 from collections.abc import Iterable
@@ -12,7 +10,7 @@ from typing import Any, get_args
 from sensors.text import read_text
 from stream.errors import SwathwatchError
 from stream.settings import SettingsGroup
-from swathwatch import commands
+from swathwatch.discovery import load_commands
 
 VERSION = 1
 
@@ -58,8 +56,7 @@ def read_settings_file(path: Path) -> dict[str, dict[str, Any]]:
 
 def _every_group() -> Groups:
     """One file serves every command, so each command knows the others' sections too."""
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}")
+    load_commands()
     return {group.section: group for group in sorted(SettingsGroup.__subclasses__(), key=lambda group: group.section)}
 
 

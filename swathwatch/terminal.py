@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 if TYPE_CHECKING:
     from rich.console import Console
 
+SOURCE_HEADING = f"{'run':6}  {'flight':12}"
 ALERT_HEADING = f"{'id':>5}  {'kind':9} {'line':>7} {'sample':>6} {'pixels':>6} {'signif.':>7} {'ms':>5}  place"
 _LOSSES = ("missing", "shed", "degraded", "not_covered", "duplicate", "late", "unstored", "unrecorded")
 
@@ -26,6 +27,11 @@ def with_progress(items: Iterable[Item], total: int, label: str) -> Iterator[Ite
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), "lines", TimeRemainingColumn())
     with Progress(*columns, console=console, disable=not console.is_terminal, transient=True) as progress:
         yield from progress.track(items, total, description=label)
+
+
+def source_columns(message: dict[str, Any]) -> str:
+    """An alert's id is unique only within its run."""
+    return printable(f"{message['run']:6.6}  {message['flight']:12}")
 
 
 def alert_row(alert: dict[str, Any]) -> str:

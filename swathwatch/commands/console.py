@@ -12,7 +12,7 @@ _SOURCE_HELP = f"A feed's endpoint, a run folder, or one of each. Default: {DEFA
 
 
 def command(
-    sources: Annotated[list[str] | None, typer.Argument(metavar="SOURCE...", help=_SOURCE_HELP)] = None,
+    sources: Annotated[list[str] | None, typer.Argument(metavar="SOURCE", help=_SOURCE_HELP)] = None,
     verdicts: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Where verdicts are kept. Default: in the run folder.")
     ] = None,

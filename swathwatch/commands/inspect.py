@@ -23,7 +23,7 @@ Rows = Iterator[tuple[str, str]]
 def command(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="A cube, its header, a folder of bands, or a flight's parts."),
+        typer.Argument(metavar="FILE", help="A cube, its header, a folder of bands, or a flight's parts."),
     ],
     reading: Reading,
     camera: Camera,

@@ -14,7 +14,7 @@ PANEL = "Prepare and analyse"
 
 
 def command(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Raw flights, recordings or map rasters.")],
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Raw flights, recordings or map rasters.")],
     out: Annotated[Path, typer.Option(metavar="NAME.hdr", help="The reference to write.")],
     preparation: Preparation,
     camera: Camera,

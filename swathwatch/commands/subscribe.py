@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from swathwatch import terminal
 from swathwatch.access.endpoints import DEFAULT_ALERTS
 from swathwatch.arguments import ClientKeys
 
@@ -14,7 +15,7 @@ _TOPIC_HELP = "Print this topic: alert, status, start, end, loss or preview. Rep
 def command(
     endpoints: Annotated[
         list[str] | None,
-        typer.Argument(metavar="ENDPOINT...", help=f"One or more feeds. Default: {DEFAULT_ALERTS}."),
+        typer.Argument(metavar="ENDPOINT", help=f"One or more feeds. Default: {DEFAULT_ALERTS}."),
     ] = None,
     form: Annotated[
         Literal["text", "jsonl"] | None, typer.Option("--format", help="Default: text on a terminal, otherwise jsonl.")
@@ -28,7 +29,6 @@ def command(
 ) -> None:
     """Print a processor's alerts as they come: each once and in order, beginning with those already published."""
     from sinks.feed.subscriber import Subscriber
-    from swathwatch import terminal
     from swathwatch.access.keys import client_security
 
     topics = topic or ["alert"]
@@ -37,11 +37,11 @@ def command(
     first_seq = None if new else from_seq
     with Subscriber(feeds, topics=[*topics, "end"], from_seq=first_seq, secure=client_security(keys)) as subscriber:
         if as_text and "alert" in topics:
-            print(terminal.ALERT_HEADING, flush=True)
+            print(terminal.SOURCE_HEADING + terminal.ALERT_HEADING, flush=True)
         ended, printed = set(), 0
         for name, message in subscriber:
             if name in topics and as_text:
-                print(terminal.alert_row(message) if name == "alert" else _brief(name, message), flush=True)
+                print(_row(name, message), flush=True)
             elif name in topics:
                 print(json.dumps(message if topics == ["alert"] else {"topic": name} | message), flush=True)
             if name == "end" and message["reason"] == "end":
@@ -51,6 +51,8 @@ def command(
                 return
 
 
-def _brief(topic: str, message: dict[str, Any]) -> str:
+def _row(topic: str, message: dict[str, Any]) -> str:
+    if topic == "alert":
+        return terminal.source_columns(message) + terminal.alert_row(message)
     shown = {key: value for key, value in message.items() if not key.endswith(("_png", "_nm")) and key != "ground"}
     return f"{topic} {json.dumps(shown)}"
