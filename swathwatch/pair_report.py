@@ -62,7 +62,7 @@ def pair_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
                 f"of {std[0]:.2f} and {std[1]:.2f}, from {error['matches']} matches; "
             )
             if parallax := error["parallax"]:
-                text += "parallax of {rms_pixels:.1f} pixels at {direction_deg:.0f} degrees in {share:.0%}".format(
+                text += "parallax of {rms_pixels:.1f} pixels at {direction_deg:.0f} degrees in {share:.1%}".format(
                     **parallax
                 )
             else:

@@ -42,10 +42,10 @@ class Reading(SettingsGroup):
     crs: str | None = Field(
         default=None, description="Coordinate system of a map grid that names none, such as EPSG:32618."
     )
-    dark: Path | None = Field(default=None, description="Dark frames to subtract from the test pass.")
-    white: Path | None = Field(default=None, description="White frames to divide the test pass by.")
+    dark: Path | None = Field(default=None, description="Dark frames to subtract from a recorded test pass.")
+    white: Path | None = Field(default=None, description="White frames to divide a recorded test pass by.")
     destripe: bool = Field(
-        default=False, description="Level the detector elements of the test pass against their neighbours."
+        default=False, description="Level the detector elements of a recorded test pass against their neighbours."
     )
     reference_dark: Path | None = Field(default=None, description="Dark frames to subtract from a raw reference.")
     reference_white: Path | None = Field(default=None, description="White frames to divide a raw reference by.")

@@ -5,6 +5,10 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
+from sensors.files.envi_writer import write_envi
+from sensors.simulator.pairs import pixel_grid
+from sensors.simulator.scenario import Scenario
+from sensors.simulator.simulation import simulate
 from swathwatch.cli import build_app
 from tests.sensors.files.cubes import make_cube, save_envi
 
@@ -60,3 +64,21 @@ def test_an_absurd_header_gets_one_line_and_a_failing_exit(header):
     result = subprocess.run([sys.executable, "-m", "swathwatch", "inspect", header], capture_output=True, text=True)
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (1, "", 1)
     assert "absurdly large" in result.stderr
+
+
+def test_a_pair_gives_the_simulated_misregistration_within_a_tenth_of_a_pixel(tmp_path):
+    flown = {"offset_rows": 1.5, "offset_columns": 2.25, "misregistration": 0.4}
+    simulation = simulate(Scenario(lines=400, samples=400, bands=16, positions=False, **flown))
+    write_envi(tmp_path / "test.hdr", simulation.test)
+    write_envi(tmp_path / "reference.hdr", simulation.reference)
+    shifts = (simulation.places - pixel_grid((400, 400))).reshape(-1, 2)
+    report = json.loads(inspect(tmp_path / "test.hdr", "--reference", tmp_path / "reference.hdr", "--json"))
+    placed, aligned = report["misregistration"]["placed"], report["misregistration"]["aligned"]
+    assert placed["mean_pixels"] == pytest.approx(shifts.mean(axis=0), abs=0.1)
+    assert placed["std_pixels"] == pytest.approx(shifts.std(axis=0), abs=0.1)
+    assert aligned["mean_pixels"] == pytest.approx([0, 0], abs=0.1)
+    assert max(aligned["std_pixels"]) < min(placed["std_pixels"])
+
+
+def test_a_pair_too_small_to_match_says_so(header):
+    assert "As placed     too few features match" in inspect(header, "--reference", header)
