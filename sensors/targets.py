@@ -25,6 +25,7 @@ _NOT_A_SPECTRUM = re.compile(
     r"(?:band|channel|index|row|no|nr|number|id|fwhm|unnamed: 0)(?:[ _](?:no|number|index))?\W*(?:\(.*\))?"
 )
 _BAND_LABEL = re.compile(r"(?:[a-z]{1,10}[ _]?)?(\d[\d.,]*) ?(nm|[u\u00b5\u03bc]m)?", re.IGNORECASE)
+_INFINITY = re.compile(r"[-+\u2212]?(?:inf(?:inity)?\b|\u221e)", re.IGNORECASE)
 _ENVI_PLOT_COLUMN = re.compile(r"Column \d+: *(.*?)(?:~~.*)?")
 
 
@@ -97,7 +98,9 @@ def _from_rows(table: Table, assumed: list[str]) -> list[Target]:
         matches = {column: match for column in columns if (match := _BAND_LABEL.fullmatch(table.names[column]))}
         if 2 * len(matches) <= len(columns) or not all(is_number(match[1]) for match in matches.values()):
             return []
-        if stray := [table.names[c] for c in columns if c not in matches and min(matches) < c < max(matches)]:
+        # Beside the bands, a heading such as "id" is no band. One such as "inf" is a band that has lost its wavelength.
+        others = {column: table.names[column] for column in columns if column not in matches}
+        if stray := [name for c, name in others.items() if min(matches) < c < max(matches) or _INFINITY.match(name)]:
             raise SwathwatchError(f"{table.path}: the heading {stray[0][:40]!r} among the bands is not a wavelength")
         axis = np.array([to_number(match[1], "," if "," in match[1] else ".") for match in matches.values()])
         stated = next(iter(matches.values()))[2] or table.names[label_column]

@@ -84,6 +84,8 @@ def test_a_file_without_names_gives_its_own_and_absent_values_go(tmp_path):
         (COLUMNS.replace("550", ""), "line 3, column wavelength: .* not a wavelength"),
         (ROWS.replace("400.5", ""), "line 1, column 2: .* not a wavelength"),
         (ROWS.replace("550", "inf"), "'inf' among the bands is not a wavelength"),
+        (ROWS.replace("400.5", "inf"), "'inf' among the bands is not a wavelength"),
+        (ROWS.replace("1050", "-Infinity"), "'-Infinity' among the bands is not a wavelength"),
         ("0.3,0.1\n0.1,0.2\n0.4,0.1\n", "add a header row"),
         ("wavelength,a\n400,1\n", "two or more values"),
     ],

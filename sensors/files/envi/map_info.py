@@ -8,8 +8,6 @@ from sensors.files.envi.header import Header
 from stream.errors import SwathwatchError
 from stream.reference.raster import MapGrid
 
-Transform = tuple[float, float, float, float, float, float]
-
 _NAMED = re.compile(r"(units|rotation)\b\s*=?\s*(.*)", re.IGNORECASE)
 _DEGREES_PER_UNIT = {"radians": 180 / math.pi, "minutes": 1 / 60, "seconds": 1 / 3600}
 _WGS_84_UTM = re.compile(r"EPSG:32([67])(0[1-9]|[1-5]\d|60)", re.IGNORECASE)
