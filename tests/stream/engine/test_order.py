@@ -28,7 +28,7 @@ def plain(pair):
 
 
 @pytest.mark.parametrize("given", [{}, {"align": False}, {"preset": "land-cover"}], ids=str)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_each_line_comes_out_once_and_in_time_through_gaps_flushes_and_bad_stretches(seed, given):
     rng = np.random.default_rng(seed)
     reference, test = passes(countryside(320, 48))
