@@ -12,7 +12,7 @@
     widths      time a line at a quarter, a half and all of 1234 samples
 
 With SWATHWATCH_DATA set, the ground is a real AVIRIS scene, mirrored to size and interpolated to the band count.
-Otherwise it is synthetic. Light, noise, misregistration and objects are simulated in both cases. Linux only.
+Otherwise it is synthetic. Light, noise and objects are simulated in both cases. Linux only.
 """
 
 import argparse

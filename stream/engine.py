@@ -22,7 +22,7 @@ from stream.pipeline.placement import Placement
 from stream.pipeline.spectra import Spectra, sample_of, usable_in
 from stream.pipeline.stopwatch import Stopwatch
 from stream.records import LOOK_AHEAD_LINES, Flight, Health, Lock, ScanLine, ScoredLine, Target
-from stream.reference.local_map import evaluate_cubic
+from stream.reference.local_map import LocalMap
 from stream.reference.raster import ArrayRaster
 from stream.reference.reference import Reference
 from stream.settings import Settings
@@ -286,4 +286,4 @@ def compile_kernels(settings: Settings) -> None:
     engine.finish()
     # A uint16 reference, and positions.
     present_channels(np.ones((1, 1), np.uint16), make_binning(np.ones((1, 1)), None, None))
-    evaluate_cubic(np.zeros((1, 2)), np.ones(3), np.zeros((2, 10)), at_knots(np.zeros((2, 1))))
+    LocalMap(np.transpose, 1.0)(at_knots(np.zeros((2, 1))))

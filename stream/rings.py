@@ -4,6 +4,7 @@ A row holds sample s at column MARGIN + s and zeros elsewhere, so that kernels c
 to MARGIN samples to either side without a test for the edge.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ def row_width(samples: int) -> int:
 
 def zeros(*shape: int, dtype: Any = np.float32) -> Array:
     """An array that starts on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + _ALIGNMENT_BYTES, np.uint8)
     start = -memory.ctypes.data % _ALIGNMENT_BYTES
     return np.asarray(memory[start : start + size].view(dtype).reshape(shape))

@@ -56,7 +56,7 @@ class Settings(SettingsGroup):
     )
     memory_lines: int = Field(default=400, ge=16, description="Running statistics fade over this many lines.")
     rank: Annotated[int, Field(ge=1)] | Literal["full"] | None = Field(
-        default=None, description="Components of the reduced basis, or 'full'. The default chain takes 12."
+        default=None, description="Components of the reduced basis, or 'full'. The default chain takes 8."
     )
     binning: int | None = Field(
         default=None, ge=1, description="Average this many neighbouring bands. The default chain bins to 80 or fewer."

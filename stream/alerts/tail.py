@@ -17,6 +17,8 @@ _BORDER = 2
 _MEMORY_LINES = 600
 _LONGEST_REFIT_LINES = 16
 _FIRST_LINES = 16
+# A wide swath is counted in bursts of lines, with pauses that bring it down to about this many samples a line.
+_BURST_LINES, _SAMPLES_PER_LINE = 16, 300
 _FEWEST_PIXELS = 50
 _PIXELS_ABOVE_ANCHOR = 100
 _ANCHOR_SPAN = 10.0
@@ -108,7 +110,8 @@ class Tail:
         self._lines.data[:] = np.nan
         self._highest = zeros(row_width(samples))
         self._counts = np.zeros(_BINS)
-        self._steps = self._unfitted_lines = 0
+        self._cycle_lines = _BURST_LINES * max(samples // _SAMPLES_PER_LINE, 1)
+        self._steps = self._unfitted_lines = self._lines_offered = 0
         self._first_rows: list[Floats] | None = []
         self._limit = math.inf
         self.fit: TailFit | None = None
@@ -116,6 +119,9 @@ class Tail:
     def learn(self, scores: Floats) -> None:
         """Take a padded row that is NaN wherever nothing was scored."""
         if self._first_rows is None:
+            self._lines_offered += 1
+            if self._lines_offered % self._cycle_lines >= _BURST_LINES:
+                return
             self._count(scores)
             self._unfitted_lines += 1
             if self._unfitted_lines > min(self._steps // 64, _LONGEST_REFIT_LINES):

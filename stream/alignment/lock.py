@@ -2,6 +2,7 @@
 
 from stream.alignment.flow import agreement
 from stream.arrays import Doubles, Floats
+from stream.kernels.compiler import lean_kernel
 
 _DEPTH = 16
 _NO_EVIDENCE: tuple[float, ...] = (0.0,) * 6
@@ -14,6 +15,12 @@ _USUAL_MEMORY_LINES = 100
 _LEAST_TEXTURE = 0.3
 _LEAST_ENERGY_PER_SAMPLE = 0.03
 _LEAST_ENERGY = 4.0
+
+
+@lean_kernel
+def _evidence_of(detail: Floats, previous: Floats, levels: Doubles) -> tuple[float, ...]:
+    between = agreement(detail, 0, detail, 1, levels)
+    return between + agreement(detail, 0, previous, 0, levels) + agreement(detail, 1, previous, 1, levels)
 
 
 class LockMonitor:
@@ -43,10 +50,8 @@ class LockMonitor:
 
     def observe(self, step: int, detail: Floats, previous: Floats, levels: Doubles) -> bool:
         """Record a line's evidence. Returns whether this line alone matches."""
-        together, energy = agreement(detail, 0, detail, 1, levels)
-        textures = *agreement(detail, 0, previous, 0, levels), *agreement(detail, 1, previous, 1, levels)
-        self._evidence[step % _DEPTH] = together, energy, *textures
-        return together > self._needed_match() * energy
+        evidence = self._evidence[step % _DEPTH] = _evidence_of(detail, previous, levels)
+        return evidence[0] > self._needed_match() * evidence[1]
 
     def trusts(self, step: int) -> bool:
         """Judge a line by itself and the few after it. Call once for each line, in order."""

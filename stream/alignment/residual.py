@@ -43,7 +43,7 @@ class ResidualMisregistration:
         if self._filled == _STRIP_LINES:
             self._job.start(self._strip.transpose(0, 2, 1).copy())
             self._strips, self._filled = self._strips + 1, 0
-            self._pause = min(_LONGEST_PAUSE_LINES, self._pair.samples * self._strips // 4)
+            self._pause = min(_LONGEST_PAUSE_LINES, self._pair.samples * self._strips // 2)
 
     def _measure(self, strip: Floats) -> Misregistration | None:
         components = len(self._rows) // 2

@@ -3,8 +3,10 @@
 import numpy as np
 
 from stream.alignment import flow, line_offset
+from stream.alignment.flow import displace, drop_jitter, solve_flow, spread_terms
 from stream.alignment.lock import LockMonitor
 from stream.arrays import Doubles, Floats
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import QUAD
 from stream.reference.tile_cache import TileCache
 from stream.rings import MARGIN, Ring, row_width, zeros
@@ -16,6 +18,31 @@ _LEVEL_MEMORY_LINES = 24
 _FEWEST_PIXELS = 4
 _ITERATIONS = 3
 _SETTLED_PIXELS = 0.3
+
+
+# Several kernels are joined in one call, because between them the interpreter would run from a cold cache.
+@lean_kernel
+def _expect_flow(
+    terms: Floats, across: Floats, moved: Doubles, window: Floats, ring: Floats, step: int, expected: Floats
+) -> None:
+    spread_terms(terms, expected, across, moved, window, ring[step % len(ring)])
+    solve_flow(ring, step - _WINDOW_RADIUS, window[: _WINDOW_RADIUS + 1], expected)
+
+
+@lean_kernel
+def _settle(
+    ring: Floats,
+    step: int,
+    window: Floats,
+    offset: Doubles,
+    across: Floats,
+    nominal: Doubles,
+    settled: Floats,
+    places: Doubles,
+) -> None:
+    solve_flow(ring, step - _WINDOW_RADIUS, window[: len(ring)], settled)
+    displace(nominal, offset, across, settled, places)
+    drop_jitter(nominal, places)
 
 
 class Tracker:
@@ -31,14 +58,12 @@ class Tracker:
         width = row_width(samples)
         window = np.exp(-0.5 * (np.arange(-_WINDOW_RADIUS, _WINDOW_RADIUS + 1) / _WINDOW_SIGMA) ** 2)
         self._window = (window / window.sum()).astype(np.float32)
-        self._window_so_far = self._window[: _WINDOW_RADIUS + 1]
-        self._delayed_window = self._window[: _WINDOW_RADIUS + DELAY_LINES + 1]
         self._across = zeros(width)
         self._across[MARGIN : MARGIN + samples] = np.linspace(-1, 1, samples)
         self._sampled = zeros(3 * QUAD + 1, width)
         self._details = Ring(2, flow.DETAIL_ROWS, width)
         self._terms = zeros(flow.TERMS, width)
-        self._spread_terms = Ring(len(self._delayed_window), flow.TERMS, width)
+        self._spread_terms = Ring(_WINDOW_RADIUS + DELAY_LINES + 1, flow.TERMS, width)
         self._offsets = Ring(DELAY_LINES + 1, 4, dtype=np.float64)
         self._expected_flow, self._flow = zeros(2, width), zeros(2, width)
         self._places = np.zeros((2, samples))
@@ -73,9 +98,9 @@ class Tracker:
             weight = self._measure(nominal, test, detail)
             if line_offset.correct(self._state, self._information, self._pull) < _SETTLED_PIXELS:
                 break
-        spread = self._spread_terms
-        flow.spread_terms(self._terms, self._expected_flow, self._across, self._moved, self._window, spread[step])
-        flow.solve_flow(spread.data, step - _WINDOW_RADIUS, self._window_so_far, self._expected_flow)
+        _expect_flow(
+            self._terms, self._across, self._moved, self._window, self._spread_terms.data, step, self._expected_flow
+        )
         self._offsets[step][:] = self.offset
         line_offset.adapt(self._state, lines, self.lock.observe(step, detail, self._details[step - 1], self._levels))
         if weight > _FEWEST_PIXELS:
@@ -85,13 +110,13 @@ class Tracker:
     def settle(self, step: int, nominal: Doubles) -> Doubles:
         """The final places of a step, DELAY_LINES after it was followed."""
         places = np.empty_like(nominal)
-        flow.solve_flow(self._spread_terms.data, step - _WINDOW_RADIUS, self._delayed_window, self._flow)
-        flow.displace(nominal, self._offsets[step], self._across, self._flow, places)
-        flow.drop_jitter(nominal, places)
+        _settle(
+            self._spread_terms.data, step, self._window, self._offsets[step], self._across, nominal, self._flow, places
+        )
         return places
 
     def _measure(self, nominal: Doubles, test: Floats, detail: Floats) -> float:
-        flow.displace(nominal, self.offset, self._across, self._expected_flow, self._places)
+        displace(nominal, self.offset, self._across, self._expected_flow, self._places)
         self._tiles.sample(self._places, self._sampled, slopes=True)
         flow.keep_detail(test, self._sampled, detail)
         if self._lines_learnt == 0 and (count := detail[-1].sum()):

@@ -8,7 +8,8 @@ from stream.arrays import Doubles, Floats
 from stream.rings import MARGIN
 
 _SAMPLES_PER_LINE = 100
-_LONGEST_REFIT_LINES = 64
+_SETTLED_LINES = 128
+_LONGEST_REFIT_LINES = 128
 _STARTING_REFITS = (1, 4, 16)
 _ORDINARY_SHARE = 0.7
 _OUTLIER_DISTANCE_PER_DIMENSION = 4.0
@@ -48,6 +49,8 @@ class RunningMoments:
     def learn(self, rows: Floats) -> None:
         """Take padded rows: one for each dimension, then the mask."""
         starting = self._robust and self._lines < _STARTING_REFITS[-1]
+        if self._lines == _SETTLED_LINES and self._interval > 4:
+            self._interval, self._fading = 2 * self._interval, self._fading**2
         if (self._lines + 1) % self._interval and self._lines and not starting:
             self._lines += 1
             return

@@ -15,6 +15,7 @@ from stream.kernels.compiler import kernel
 from stream.pipeline.intake import HeldLine
 from stream.pipeline.pipeline import Pipeline
 from stream.records import GROUND_KNOTS, Alert, Evidence, Flight, Kind, Place
+from stream.reference.local_map import TOLERANCE_DEGREES, LocalMap
 from stream.reference.map_frame import distance_m
 from stream.reference.reference import Reference
 from stream.rings import MARGIN
@@ -54,7 +55,8 @@ class Describer:
         if not share_bands(reference.info, flight) and reference.info.wavelengths_nm and flight.wavelengths_nm:
             centres = np.array(reference.info.wavelengths_nm), np.array(flight.wavelengths_nm)
             self._to_flight_bands = resampling_matrix(*centres, reference.usable_bands)
-        self._line_step = np.zeros(2)
+        self._to_ground = LocalMap(self._positions_of, TOLERANCE_DEGREES)
+        self._line_step, self._step_lines = np.zeros(2), 1
         self._earlier: tuple[int, Doubles] | None = None
         self.pictures = self._make_pictures()
 
@@ -76,17 +78,21 @@ class Describer:
         """Make `line`, which has just been scored, the one that `witness` looks at."""
         self._line = line
         age = line.number - self._earlier[0] if self._earlier else math.inf
-        if line.places is not None and age >= (8 if self._line_step.any() else 1):
+        if line.places is not None and age >= self._step_lines:
             middle = line.places[:, self._flight.samples // 2]
-            if self._earlier:
-                self._line_step = np.nan_to_num((middle - self._earlier[1]) / age)
+            if self._earlier and np.isfinite(step := (middle - self._earlier[1]) / age).all():
+                self._line_step, self._step_lines = step, 8
             self._earlier = line.number, middle
 
     def ground(self, line: HeldLine) -> Doubles | None:
-        frame, places = self._reference.frame, line.places
-        if frame and places is not None:
-            return frame.to_positions(self._pipeline.placement.in_raster(at_knots(places)))
-        return None if line.positions is None else at_knots(line.positions.T.copy()).T
+        if self._reference.frame and line.places is not None:
+            return self._to_ground(at_knots(line.places)).T.copy()
+        return None if line.positions is None else at_knots(line.positions.T.copy())
+
+    def _positions_of(self, places: Doubles) -> Doubles:
+        """(n, 2) places to (2, n) longitudes and latitudes."""
+        assert self._reference.frame
+        return self._reference.frame.to_positions(self._pipeline.placement.in_raster(places.T)).T
 
     def witness(self, sample: int) -> Witness:
         line, step = self._line, self._pipeline.scored_step
@@ -176,8 +182,8 @@ class Describer:
     def _place(self, blob: Blob, seen: Witness, middle: Doubles) -> Place | None:
         frame = self._reference.frame
         if frame:
-            ends = np.stack([middle, middle + seen.sample_step, middle + self._line_step], axis=1)
-            centre, beside, ahead = frame.to_positions(self._pipeline.placement.in_raster(ends))
+            ends = np.array([middle, middle + seen.sample_step, middle + self._line_step])
+            centre, beside, ahead = self._positions_of(ends).T
             sample_m, line_m = distance_m(centre, beside), distance_m(centre, ahead)
         elif seen.position is not None:
             centre, left, right = seen.position
@@ -192,13 +198,13 @@ class Describer:
 
 @kernel
 def at_knots(rows: Doubles) -> Doubles:
-    """(2, samples) interpolated at GROUND_KNOTS evenly spaced samples."""
-    out, last = np.empty((2, GROUND_KNOTS)), rows.shape[1] - 1
+    """(2, samples) interpolated at evenly spaced samples, as (GROUND_KNOTS, 2)."""
+    out, last = np.empty((GROUND_KNOTS, 2)), rows.shape[1] - 1
     for knot in range(GROUND_KNOTS):
         sample = knot * last / (GROUND_KNOTS - 1)
         below = int(sample)
         for axis in range(2):
-            out[axis, knot] = rows[axis, below] + (rows[axis, min(below + 1, last)] - rows[axis, below]) * (
+            out[knot, axis] = rows[axis, below] + (rows[axis, min(below + 1, last)] - rows[axis, below]) * (
                 sample - below
             )
     return out

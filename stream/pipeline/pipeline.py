@@ -24,8 +24,8 @@ from stream.spectra.band_selection import RunningNoise
 from stream.spectra.noise import whole_runs
 
 _PAIR_DEPTH = 32
-_READ_AHEAD_LINES = 28
-_READ_AHEAD_EVERY = 4
+_READ_AHEAD_LINES = 40
+_READ_AHEAD_EVERY = 8
 _SIGMA_ALIGNED, _SIGMA_UNALIGNED = 0.1, 0.4
 _REHEARSAL_WEIGHT = 0.3
 
@@ -156,10 +156,10 @@ class Pipeline:
     def _read_ahead(self, nominal: Doubles) -> None:
         if self._step % _READ_AHEAD_EVERY or self._rehearsing:
             return
-        earlier = self._lines[(self._step - 2 * _READ_AHEAD_EVERY) % len(self._lines)]
+        earlier = self._lines[(self._step - _READ_AHEAD_EVERY) % len(self._lines)]
         if earlier is not None and earlier.nominal is not None:
             with np.errstate(invalid="ignore"):
-                ahead = nominal + (nominal - earlier.nominal) * (_READ_AHEAD_LINES / (2 * _READ_AHEAD_EVERY))
+                ahead = nominal + (nominal - earlier.nominal) * (_READ_AHEAD_LINES / _READ_AHEAD_EVERY)
             self._tiles.read_ahead(ahead + self._tracker.offset[:2, None] if self._tracker else ahead)
 
     def lock_on(self, lines: list[HeldLine], pixels: Doubles) -> bool:

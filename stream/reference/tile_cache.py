@@ -12,6 +12,7 @@ from stream.reference.tile_loader import TileLoader
 from stream.rings import zeros
 
 _TILE_ROWS_KEPT = 8
+_TILES_READ_TOGETHER, _DEEPEST_GROUPED = 4, 32
 _LONGEST_RUN = 64
 
 Key = tuple[int, int]
@@ -23,7 +24,9 @@ class TileCache:
     def __init__(self, loader: TileLoader, swath_pixels: int, reader: Executor) -> None:
         self._loader, self._reader = loader, reader
         self.shape = rows, columns = loader.shape
-        capacity = _TILE_ROWS_KEPT * (swath_pixels // TILE + 4)
+        # A slanted line reaches new tiles one at a time, and a read of one costs nearly as much as a read of several.
+        self._group = _TILES_READ_TOGETHER if loader.depth <= _DEEPEST_GROUPED else 1
+        capacity = (_TILE_ROWS_KEPT + 2 * (self._group - 1)) * (swath_pixels // TILE + 4)
         self._pool = zeros(capacity + 2, TILE, TILE, loader.depth)
         self._pool[0] = np.nan
         slots = np.zeros((-(-rows // TILE), -(-columns // TILE)), np.int32)
@@ -47,7 +50,7 @@ class TileCache:
             self._install(future.result())
             missing -= future.result().keys()
         if len(self._pending) < len(self._pool) // 2:
-            for run in self._runs(missing - self._pending.keys()):
+            for run in self._runs(self._with_neighbours(missing - self._pending.keys())):
                 self._pending |= dict.fromkeys(run, self._reader.submit(self._load, run))
 
     def window(self, top: int, left: int, rows: int, columns: int) -> Floats:
@@ -65,6 +68,12 @@ class TileCache:
                 tile = self._pool[self._tiles.slots[tile_row, tile_column], max(-row, 0) :, max(-column, 0) :, :QUAD]
                 part[:] = tile[: part.shape[0], : part.shape[1]]
         return window
+
+    def _with_neighbours(self, keys: set[Key]) -> set[Key]:
+        slots, group = self._tiles.slots, self._group
+        starts = {(row, column - column % group) for row, column in keys}
+        near = {(row, column) for row, start in starts for column in range(start, min(start + group, slots.shape[1]))}
+        return {key for key in near if slots[key] == 0 and key not in self._pending}
 
     def _missing(self, places: Doubles) -> set[Key]:
         self._stamp += 1

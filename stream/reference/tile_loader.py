@@ -1,6 +1,7 @@
 """Reads a row of tiles from the reference and projects it."""
 
 import logging
+import threading
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from stream.spectra.projection import Binning, channel_rows, kernel_raw, project
 _log = logging.getLogger(__name__)
 # Larger reads would push the detector's rings out of the processor's shared cache.
 _VALUES_PER_READ = 1_500_000
-_PIXELS_PER_PROJECTION = 512
+_PIXELS_PER_PROJECTION = 1024
 
 
 @lean_kernel
@@ -41,6 +42,7 @@ class TileLoader:
         self.depth = -(-basis.rank // QUAD) * QUAD
         self.shape = max(raster.info.lines // decimation, 1), max(raster.info.samples // decimation, 1)
         self._has_failed = False
+        self._scratch = threading.local()
 
     def load(self, tile_row: int, first_tile: int, count: int) -> Floats:
         """(TILE, count * TILE, depth), NaN where absent or unreadable."""
@@ -66,8 +68,13 @@ class TileLoader:
         rows, bands, columns = window.shape
         by_pixel = window.transpose(0, 2, 1).flags.c_contiguous
         together = min(max(_PIXELS_PER_PROJECTION // columns, 1), rows) if by_pixel else 1
-        scratch = channel_rows(self._binning, together * columns)
-        components = zeros(self._rank + 1, scratch.shape[1])
+        if getattr(self._scratch, "pixels", None) != together * columns:
+            self._scratch.pixels, self._scratch.channels = (
+                together * columns,
+                channel_rows(self._binning, together * columns),
+            )
+            self._scratch.components = zeros(self._rank + 1, self._scratch.channels.shape[1])
+        scratch, components = self._scratch.channels, self._scratch.components
         for row in range(0, rows, together):
             part = window[row : row + together]
             raw = kernel_raw(part.transpose(0, 2, 1).reshape(-1, bands).T if by_pixel else part[0])

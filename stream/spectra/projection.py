@@ -7,7 +7,7 @@ import numpy as np
 
 from stream.arrays import Array, Doubles, Floats
 from stream.kernels.compiler import lean_kernel
-from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, store, total
+from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, prefetch, store, total
 from stream.kernels.products import multiply
 from stream.rings import MARGIN, row_width, zeros
 
@@ -88,12 +88,14 @@ def bin_line(raw: Array, binning: Binning, channels: Floats) -> None:
         store(filled(-np.inf), channels, highest, MARGIN + min(start, last))
         store(filled(np.inf), channels, lowest, MARGIN + min(start, last))
     for channel in range(count):
+        first, stop = np.uint64(binning.starts[channel]), np.uint64(binning.starts[channel + 1])
         for start in range(0, raw.shape[1], LANES):
             sample = min(start, last)
             column = MARGIN + sample
             mean, high, low = filled(0), load(channels, highest, column), load(channels, lowest, column)
-            for entry in range(binning.starts[channel], binning.starts[channel + 1]):
+            for entry in range(first, stop):
                 value = load(raw, binning.bands[entry], sample)
+                prefetch(raw, binning.bands[entry] + np.int64(stop - first), sample)
                 mean += binning.weights[entry] * value
                 high, low = maximum(value, high), minimum(value, low)
             store(mean, channels, channel, column)

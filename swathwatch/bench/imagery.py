@@ -46,7 +46,10 @@ class Imagery:
 def make_imagery(folder: Path, samples: int, bands: int, mapped: bool, ground: Raster | None = None) -> Imagery:
     """With `mapped`, lines have positions and the reference is a BIP map that they cross at an angle."""
     objects = max(2, STRETCH_LINES * samples // PIXELS_PER_OBJECT)
-    scenario = Scenario(lines=STRETCH_LINES, samples=samples, bands=bands, objects=objects, positions=False)
+    # A random warp would jump where the stretch repeats, and raise alerts that no real flight has.
+    scenario = Scenario(
+        lines=STRETCH_LINES, samples=samples, bands=bands, objects=objects, positions=False, misregistration=0
+    )
     simulation = simulate(scenario, ground)
     reference = _counts(simulation.reference[:STRETCH_LINES, :samples])
     flight = Flight("bench", samples, bands, simulation.flight.wavelengths_nm)

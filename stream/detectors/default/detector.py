@@ -9,9 +9,9 @@ from stream.detectors.default.merging import CoarseScale
 from stream.rings import PairRing, row_width, zeros
 from stream.spectra.band_selection import BandSelection
 
-DEFAULT_RANK = 12
+DEFAULT_RANK = 8
 # A window of some 130 pixels supports a joint covariance of only so many components.
-_LOCAL_COMPONENTS = 8
+_LOCAL_COMPONENTS = 6
 # Patches of 2 x 2 pixels before, after and beside the guard. The medium scale has no look-ahead left for any after.
 _FINE_REACH, _MEDIUM_REACH = (2, 2, 2), (3, 0, 3)
 _MEDIUM_SHARE, _BROAD_SHARE = 0.05, 0.1

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stream.reference.local_map import LocalMap
+from stream.reference.local_map import TOLERANCE_PIXELS, LocalMap
 from stream.reference.map_frame import MapFrame
 from stream.reference.raster import MapGrid
 
@@ -17,10 +17,10 @@ from stream.reference.raster import MapGrid
 )
 def test_a_long_flight_is_placed_as_the_projection_places_it(crs, east, north, pixel_m):
     frame = MapFrame(MapGrid(crs, (pixel_m, 0, east, 0, -pixel_m, north)))
-    local = LocalMap(frame)
+    local = LocalMap(frame.to_pixels, TOLERANCE_PIXELS)
     for row in range(0, 3000, 25):
         places = np.array([row + np.linspace(0, 90, 600), np.linspace(0, 599, 600)])
         positions = np.ascontiguousarray(frame.to_positions(places))
         positions[7], places[:, 7] = np.nan, np.nan
-        found = local.to_pixels(positions)
+        found = local(positions)
         np.testing.assert_allclose(np.where(np.isfinite(found), found, np.nan), places, atol=2e-3)
