@@ -76,7 +76,7 @@ class Processor:
 
     def step(self, patience_s: float = IDLE_WAIT_S) -> None:
         """The path of a line: backlog, sequencer, `line` below, engine, output."""
-        flush_due_s = self._scoring.flush_due_s() if self._scoring else math.inf
+        flush_due_s = self._scoring.flush_due_s(len(self._backlog)) if self._scoring else math.inf
         self.vitals.alive_s = now_s = self._clock()
         if self._scoring and now_s >= flush_due_s:
             self._scoring.flush()
@@ -138,7 +138,7 @@ class Processor:
         self._rate_from = self._rate_from or (line.received_s, line.number)
         scan_line = None if self._abandoning else self._payload.unpack(line, self.vitals.complain)
         if scan_line is not None:
-            self._scoring.score(scan_line, self._backlog.bytes / self._backlog.capacity_bytes)
+            self._scoring.score(scan_line, self._backlog.bytes / self._backlog.capacity_bytes, len(self._backlog))
         elif self._abandoning:
             self._output.shed(line.number)
         else:

@@ -46,9 +46,9 @@ class Scoring:
         self._failed_s: float | None = None
         self._capped = 0
 
-    def score(self, line: ScanLine, queue_share: float) -> None:
+    def score(self, line: ScanLine, queue_share: float, queued_lines: int) -> None:
         governor, now_s = self._governor, self._clock()
-        if governor and not governor.admits(now_s, line.received_s, queue_share):
+        if governor and not governor.admits(now_s, line.received_s, queue_share, queued_lines):
             return self.shed(line.number)
         if self._failed_s is not None and not self._recover(now_s):
             return self._output.shed(line.number)
@@ -67,11 +67,11 @@ class Scoring:
         self._vitals.complain("overload", "lines come faster than they can be scored: shedding the oldest")
         self._output.shed(number)
 
-    def flush_due_s(self) -> float:
+    def flush_due_s(self, queued_lines: int) -> float:
         oldest_s = self.engine.oldest_waiting_s if self._waiting else None
         if self._governor is None or oldest_s is None:
             return math.inf
-        return self._governor.flush_due_s(oldest_s, len(self._waiting))
+        return self._governor.flush_due_s(oldest_s, len(self._waiting), queued_lines)
 
     def flush(self) -> None:
         if self._waiting:

@@ -19,6 +19,7 @@ from swathwatch.live.vitals import Vitals
 from tests.results import FLIGHT, live_output, scored
 
 COST_S = {2: 0.004, 1: 0.003, 0: 0.002}
+START_UP_S = 0.15
 VALUES = np.zeros((FLIGHT.bands, FLIGHT.samples), np.uint16)
 
 
@@ -33,6 +34,7 @@ class PacedEngine:
     def push(self, line):
         if line.number in self.world.poisoned:
             raise ZeroDivisionError
+        self.world.pass_time(START_UP_S if line.number == LOOK_AHEAD_LINES and self.world.starts_slowly else 0)
         self.waiting.append(line)
         due = sum(each.number + LOOK_AHEAD_LINES <= line.number for each in self.waiting)
         return self.score(due, self.effort < 2)
@@ -71,13 +73,14 @@ class World(Backlog):
         return super().take(0)
 
 
-def fly(folder, *stretches, queue_lines=100_000, line_rate=None, poisoned=(), **timing):
+def fly(folder, *stretches, queue_lines=100_000, line_rate=None, poisoned=(), starts_slowly=False, **timing):
     """Each stretch is (lines, lines a second)."""
     times = list(itertools.accumulate(1 / rate for count, rate in stretches for _ in range(count)))
     lines = [(at, Line("a", n, FLIGHT.samples, FLIGHT.bands, VALUES, received_s=at)) for n, at in enumerate(times)]
     schedule = [(0, Start("a", line_rate=line_rate)), *lines, (times[-1], End("a", len(times)))]
     timing = Timing(**timing)
     world = World(schedule, queue_lines, timing.overload == "shed", poisoned)
+    world.starts_slowly = starts_slowly
     with live_output(folder) as (output, _):
         payload = Payload(Camera(), Reading(), None, output.ledger)
         processor = Processor(
@@ -101,6 +104,25 @@ def fly(folder, *stretches, queue_lines=100_000, line_rate=None, poisoned=(), **
 def test_just_under_the_sustainable_rate_nothing_is_given_up(tmp_path):
     world = fly(tmp_path, (1000, 245))
     assert (world.losses, world.problems) == ([], {})
+
+
+@pytest.mark.parametrize("stretch", [(190, 1e6), (100, 20)], ids=["all at once", "slow"])
+def test_a_flight_that_fits_in_the_bound_gives_nothing_up(tmp_path, stretch):
+    world = fly(tmp_path, stretch)
+    assert (world.losses, world.problems) == ([], {})
+    assert 0.75 < world.worst_s < 0.9
+
+
+def test_the_engines_start_up_does_not_degrade_a_slow_flight(tmp_path):
+    world = fly(tmp_path, (100, 20), starts_slowly=True)
+    assert world.losses == []
+    assert max(latency_s for _, latency_s, _ in world.scored) < 1
+
+
+def test_a_burst_too_long_for_the_bound_still_keeps_it(tmp_path):
+    world = fly(tmp_path, (600, 1e6))
+    assert world.counts["lines_shed"] > 0
+    assert world.worst_s < 0.9
 
 
 def test_mild_overload_is_met_by_cheaper_settings_alone(tmp_path):
