@@ -93,6 +93,7 @@ class _Link:
         self._endpoint = endpoint
         self._wants_alerts = "alert" in topics
         self._request: bytes | None = None
+        self._silent = False
         self._heard_s = self._answered_s = time.monotonic()
         socket.ipv6 = "[" in endpoint
         for topic in topics | {"status"}:
@@ -115,7 +116,7 @@ class _Link:
             if now_s - self._heard_s > SILENCE_BEFORE_REDIAL_S:
                 self._redial(now_s)
             return False
-        self._heard_s = now_s
+        self._heard_s, self._silent = now_s, False
         try:
             topic, body = frames
             self._accept(topic, msgpack.unpackb(body), now_s)
@@ -161,7 +162,9 @@ class _Link:
 
     def _redial(self, now_s: float) -> None:
         """A peer that lost power never closes its connection, so silence is the only sign."""
-        self._heard_s = now_s
+        if not self._silent:
+            _log.warning("nothing heard from %s; still trying (check the endpoint, and any keys)", self._endpoint)
+        self._heard_s, self._silent = now_s, True
         try:
             self._socket.disconnect(self._endpoint)
         except zmq.ZMQError:

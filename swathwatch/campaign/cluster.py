@@ -22,7 +22,7 @@ try:
     from distributed.comm.core import connect
     from distributed.utils import silence_logging_cmgr
 except ImportError:
-    raise SwathwatchError("a campaign needs Dask: pip install 'swathwatch[campaign]'") from None
+    raise SwathwatchError("a campaign needs Dask: install Swathwatch's `campaign` extra") from None
 
 CONNECT_PATIENCE_S = 15
 _POLL_S = 1.0

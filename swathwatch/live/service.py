@@ -90,6 +90,8 @@ def _check(plan: Plan) -> None:
     operation = plan.operation
     if plan.settings.statistics == "whole":
         raise SwathwatchError("--statistics whole needs the whole flight first: use it with `swathwatch replay`")
+    if operation.lines == operation.alerts and not operation.lines.endswith((":*", ":0")):
+        raise SwathwatchError(f"--lines and --alerts are both {operation.lines}: give each its own endpoint")
     for endpoint in (operation.lines, operation.alerts):
         endpoints.check_exposure(endpoint, operation.keys is not None or operation.allow_unencrypted)
         endpoints.check_free(endpoint)

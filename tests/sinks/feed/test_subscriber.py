@@ -1,3 +1,4 @@
+import socket
 import sqlite3
 
 import msgpack
@@ -115,3 +116,13 @@ def test_a_page_that_lost_a_message_is_not_taken_for_a_hole():
     order.on_alert({"run": "r", "seq": 1}, live=False)
     order.on_page_end({"run": "r", "from_seq": 0, "until_seq": 2, "next_seq": 2, "seqs": [0, 1]})
     assert (order.next_seq, order.behind, list(order.ready)) == (0, True, [])
+
+
+def test_an_endpoint_with_no_feed_is_reported_once(monkeypatch, caplog):
+    monkeypatch.setattr("sinks.feed.subscriber.SILENCE_BEFORE_REDIAL_S", 0)
+    with (
+        socket.create_server(("127.0.0.1", 0)) as mute,
+        Subscriber(f"tcp://127.0.0.1:{mute.getsockname()[1]}") as feed,
+    ):
+        assert [feed.receive(0.01) for _ in range(3)] == [None] * 3
+    assert caplog.text.count("nothing heard from") == 1

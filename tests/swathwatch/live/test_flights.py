@@ -103,6 +103,18 @@ def test_the_demo_counts_an_object_once_and_a_stray_alert_as_false():
     assert judge([{"line": line, "sample": 10} for line in (9, 13, 14)], objects) == (1, 1)
 
 
+def test_run_says_that_it_does_not_correct_live_lines(pair, tmp_path):
+    with flying(pair.reference, tmp_path, "--destripe", *UNHURRIED) as live:
+        assert any("do not apply to live lines" in event["message"] for event in live.processor.events)
+
+
+def test_text_rows_tell_runs_and_flights_apart(pair, tmp_path):
+    with flying(pair.reference, tmp_path, *UNHURRIED) as live:
+        run = live.fly("north-field", pair.test_cube)["run"]
+        rows = swathwatch("subscribe", live.processor.alerts, "--format=text", "--count=1").stdout.splitlines()
+    assert [row.split()[:3] for row in rows] == [["run", "flight", "id"], [run[:6], "north-field", "0"]]
+
+
 def test_once_fails_with_the_reason_if_the_flight_does_not_fit_the_reference(pair, tmp_path):
     with flying(pair.reference, tmp_path, "--once", *UNHURRIED) as live:
         live.send("narrow", pair.test_cube[:5, :, :7])
@@ -118,6 +130,7 @@ def test_once_fails_with_the_reason_if_the_flight_does_not_fit_the_reference(pai
         ("replay nothing.hdr --reference {reference} --out new", "nothing.hdr"),
         ("replay {test} --reference {reference} --out {used}", "already holds a run"),
         ("run --reference {reference} --out new --lines {busy} --alerts {free}", "already in use"),
+        ("run --reference {reference} --out new --lines {busy} --alerts {busy}", "its own endpoint"),
         ("run --reference {reference} --out new --lines {free} --alerts {free} --max-latency-ms 0", "max_latency_ms"),
         ("run --reference {reference} --out new --lines {free} --alerts {free} --statistics whole", "replay"),
         ("send {test} --to {busy} --wait-s 0.1", "no processor"),
