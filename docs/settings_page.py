@@ -7,9 +7,9 @@ import inspect
 from typing import Any
 
 from stream.settings import SettingsGroup
-from swathwatch.discovery import load_commands
-from swathwatch.flags import default_text
 from swathwatch.settings_file import VERSION
+from swathwatch.shell.discovery import load_commands
+from swathwatch.shell.flags import default_text
 
 INTRODUCTION = f"""\
 # Settings
@@ -36,7 +36,7 @@ bad_bands = "0-4,103-112"
 ```
 
 Keys may be spelled as flags (`false-alarm-rate`). Windows encodings, backslashes in paths and curly quotes are
-accepted. An unknown section or key is refused, with the nearest name. A run's `summary.json` holds the settings it used.
+accepted. An unknown section or key is refused, with the nearest name. A run's `summary.json` holds its settings.
 """
 SECTION_ORDER = ("detection", "reading", "camera", "operation", "timing")
 KINDS = {"integer": "whole number", "number": "number", "boolean": "switch", "string": "text"}

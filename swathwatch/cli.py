@@ -10,8 +10,8 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from stream.errors import SwathwatchError
-from swathwatch.discovery import load_commands
-from swathwatch.flags import with_settings_flags
+from swathwatch.shell.discovery import load_commands
+from swathwatch.shell.flags import with_settings_flags
 
 PANELS = ("Fly and replay", "Results", "Prepare and analyse")
 BAD_INPUT_EXIT = 1

@@ -17,8 +17,8 @@ from sinks.feed.subscriber import Subscriber
 from sinks.ledger import percentiles
 from sinks.messages import Message
 from stream.errors import SwathwatchError
-from swathwatch import terminal
 from swathwatch.live.launching import Launched, as_flags
+from swathwatch.shell import terminal
 
 PATIENCE_S = 30.0
 MATCH_PIXELS = 2

@@ -10,7 +10,7 @@ from typing import Any, get_args
 from sensors.text import read_text
 from stream.errors import SwathwatchError
 from stream.settings import SettingsGroup
-from swathwatch.discovery import load_commands
+from swathwatch.shell.discovery import load_commands
 
 VERSION = 1
 
@@ -33,7 +33,7 @@ Groups = dict[str, type[SettingsGroup]]
 def read_settings_file(path: Path) -> dict[str, dict[str, Any]]:
     """Each section's values by field name, with paths made relative to the file. The groups check the values."""
     groups = _every_group()
-    document = _normalised(path, _parse(path, groups))
+    document = with_field_names(path, parse_toml(path, groups))
     version = document.pop("version", VERSION)
     if type(version) is not int or version < 1:
         raise SwathwatchError(f"{path}: version must be a whole number such as {VERSION}, not {version!r}")
@@ -50,7 +50,7 @@ def read_settings_file(path: Path) -> dict[str, dict[str, Any]]:
             close = difflib.get_close_matches(name, groups, n=1)
             advice = f"did you mean [{close[0]}]?" if close else f"the sections are {_bracketed(groups)}"
             raise SwathwatchError(f"{path}: no section is called [{name}]; {advice}")
-        sections[name] = _checked(path, name, _normalised(path, section), groups)
+        sections[name] = checked_section(path, name, with_field_names(path, section), groups)
     return sections
 
 
@@ -60,9 +60,9 @@ def _every_group() -> Groups:
     return {group.section: group for group in sorted(SettingsGroup.__subclasses__(), key=lambda group: group.section)}
 
 
-def _parse(path: Path, groups: Groups) -> dict[str, Any]:
+def parse_toml(path: Path, groups: Groups) -> dict[str, Any]:
     def with_slashes(match: re.Match[str]) -> str:
-        is_path = any(_holds_paths(group, _field_name(match[2])) for group in groups.values())
+        is_path = any(_holds_paths(group, field_name(match[2])) for group in groups.values())
         is_escape = re.search(r"\\(?:u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})", match[3])
         is_invalid = re.search(r"\\[^btnfr\\]", match[3])
         slashed = match[3].replace("\\", "/")
@@ -87,19 +87,19 @@ def _parse(path: Path, groups: Groups) -> dict[str, Any]:
     raise SwathwatchError(f"{path}, line {number}: {line[:60]}: {advice}")
 
 
-def _field_name(key: str) -> str:
+def field_name(key: str) -> str:
     """Flags are spelled with hyphens, and people copy them."""
     return key.lower().strip("-").replace("-", "_")
 
 
-def _normalised(path: Path, table: dict[str, Any]) -> dict[str, Any]:
-    names = [_field_name(key) for key in table]
+def with_field_names(path: Path, table: dict[str, Any]) -> dict[str, Any]:
+    names = [field_name(key) for key in table]
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise SwathwatchError(f"{path}: `{twice}` is given twice, in two spellings")
     return dict(zip(names, table.values(), strict=True))
 
 
-def _checked(path: Path, section: str, values: dict[str, Any], groups: Groups) -> dict[str, Any]:
+def checked_section(path: Path, section: str, values: dict[str, Any], groups: Groups) -> dict[str, Any]:
     group = groups[section]
     for name in values:
         if name not in group.model_fields:

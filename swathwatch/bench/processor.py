@@ -11,10 +11,10 @@ from sensors.navigation.settings import Camera
 from stream.errors import SwathwatchError
 from stream.settings import Settings
 from swathwatch.bench.endless import EndlessRaster
-from swathwatch.flags import with_settings_flags
 from swathwatch.live.logs import structured_logs
 from swathwatch.live.service import Plan, serve
 from swathwatch.live.settings import Operation
+from swathwatch.shell.flags import with_settings_flags
 
 
 def command(

@@ -9,7 +9,7 @@ from stream.errors import SwathwatchError
 from stream.settings import Settings
 from swathwatch.campaign.jobs import GROUPS, FlightFiles, Job, Sections, make_jobs
 from swathwatch.campaign.variants import Variant, crossed, variant_of
-from swathwatch.settings_file import _checked, _normalised, _parse
+from swathwatch.settings_file import checked_section, parse_toml, with_field_names
 
 VERSION = 1
 
@@ -20,7 +20,7 @@ _TABLES: dict[str, Any] = _SECTIONS | {"flight": FlightFiles}
 
 def read_campaign(path: Path) -> list[Job]:
     """Every fault in the file is found here, before any job starts. The flights' own files are not opened."""
-    document = _normalised(path, _parse(path, _TABLES))
+    document = with_field_names(path, parse_toml(path, _TABLES))
     version = document.pop("version", VERSION)
     if type(version) is not int or version != VERSION:
         advice = "upgrade Swathwatch" if type(version) is int and version > VERSION else f"write version = {VERSION}"
@@ -48,7 +48,7 @@ def _tables(path: Path, document: Table, name: str) -> list[Table]:
     tables = given if isinstance(given, list) else [given]
     if not all(isinstance(table, dict) for table in tables):
         raise SwathwatchError(f"{path}: `{name}` must head a table of its own, in square brackets")
-    return [_normalised(path, table) for table in tables]
+    return [with_field_names(path, table) for table in tables]
 
 
 def _take_sections(path: Path, table: Table) -> Sections:
@@ -56,7 +56,7 @@ def _take_sections(path: Path, table: Table) -> Sections:
         name: {
             key: value
             for section in _tables(path, table, name)
-            for key, value in _checked(path, name, section, _TABLES).items()
+            for key, value in checked_section(path, name, section, _TABLES).items()
         }
         for name in _SECTIONS
     }
@@ -64,7 +64,7 @@ def _take_sections(path: Path, table: Table) -> Sections:
 
 def _flight(path: Path, number: int, table: Table, shared: Sections) -> tuple[FlightFiles, Sections]:
     own = _take_sections(path, table)
-    files = _checked(path, "flight", table, _TABLES)
+    files = checked_section(path, "flight", table, _TABLES)
     test = files.get("test")
     first = test[0] if test and isinstance(test, list) else test
     try:
@@ -81,11 +81,11 @@ def _flight(path: Path, number: int, table: Table, shared: Sections) -> tuple[Fl
 
 def _variant(path: Path, table: Table) -> Variant:
     name = str(table.pop("name", ""))
-    return variant_of(_checked(path, Settings.section, table, _TABLES), name)
+    return variant_of(checked_section(path, Settings.section, table, _TABLES), name)
 
 
 def _grid(path: Path, table: Table) -> dict[str, list[Any]]:
-    grid = _checked(path, Settings.section, table, _TABLES)
+    grid = checked_section(path, Settings.section, table, _TABLES)
     for key, values in grid.items():
         if not (isinstance(values, list) and values):
             raise SwathwatchError(f"{path}: [grid] needs a list of values for `{key}`, in square brackets")

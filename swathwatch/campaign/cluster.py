@@ -11,9 +11,9 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from stream.errors import SwathwatchError
-from swathwatch import terminal
 from swathwatch.campaign.jobs import Job
 from swathwatch.campaign.worker import Endings, Orders, Outcome, run_job
+from swathwatch.shell import terminal
 
 try:
     import dask

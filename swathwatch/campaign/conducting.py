@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from stream.errors import SwathwatchError
-from swathwatch import terminal
 from swathwatch.campaign import results
 from swathwatch.campaign.jobs import RUNS, Job
 from swathwatch.campaign.worker import Endings, Orders, Outcome, run_job
 from swathwatch.evaluating import write_json
+from swathwatch.shell import terminal
 
 Runner = Callable[[Sequence[Job], Orders], Endings]
 

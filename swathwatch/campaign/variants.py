@@ -10,7 +10,7 @@ from typing import Any
 
 from stream.errors import SwathwatchError
 from stream.settings import Settings
-from swathwatch.settings_file import _field_name, read_settings_file
+from swathwatch.settings_file import field_name, read_settings_file
 
 DEFAULT_CHAIN = "default"
 
@@ -85,7 +85,7 @@ def _setting(word: str, may_be_detector: bool) -> tuple[str, Any]:
     name, has_value, value = word.partition("=")
     if has_value:
         return _known(name), _typed(_known(name), value)
-    key = _field_name(word)
+    key = field_name(word)
     switch = key.removeprefix("no_")
     # `glrt` is both a detector and a switch.
     if may_be_detector and (word == "glrt" or switch not in Settings.model_fields):
@@ -96,7 +96,7 @@ def _setting(word: str, may_be_detector: bool) -> tuple[str, Any]:
 
 
 def _known(name: str) -> str:
-    key = _field_name(name.strip())
+    key = field_name(name.strip())
     if key not in Settings.model_fields:
         close = difflib.get_close_matches(key, Settings.model_fields, n=1)
         advice = f"did you mean `{close[0]}`?" if close else "`swathwatch replay --help` lists them"

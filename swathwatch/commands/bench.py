@@ -27,11 +27,11 @@ def command(
 
     It flies simulated imagery through the whole chain, sockets and journal included. The sender shares the computer.
     """
-    from swathwatch import terminal
     from swathwatch.bench.imagery import make_imagery
     from swathwatch.bench.rig import Trial
     from swathwatch.bench.search import find_sustained, findings
     from swathwatch.live.launching import as_flags
+    from swathwatch.shell import terminal
 
     if timing.overload == "wait":
         raise SwathwatchError("bench looks for the rate at which lines are shed, so it cannot use --overload wait")

@@ -5,7 +5,7 @@ import typer
 
 from stream.errors import SwathwatchError
 from swathwatch.access.endpoints import DEFAULT_ALERTS
-from swathwatch.arguments import ClientKeys
+from swathwatch.shell.arguments import ClientKeys
 
 PANEL = "Results"
 _SOURCE_HELP = f"A feed's endpoint, a run folder, or one of each. Default: {DEFAULT_ALERTS}."
@@ -30,8 +30,8 @@ def command(
     """Watch a flight and review its alerts in a browser, live or afterwards. It needs no internet."""
     from sinks.console.guard import Guard, token_in
     from sinks.console.server import serving
-    from swathwatch import watching
     from swathwatch.access.keys import client_security
+    from swathwatch.shell import watching
 
     given = sources or [DEFAULT_ALERTS]
     feeds, folders = [each for each in given if "://" in each], [Path(each) for each in given if "://" not in each]

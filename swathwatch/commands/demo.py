@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sensors.link.settings import Timing
-from swathwatch.arguments import Report
+from swathwatch.shell.arguments import Report
 
 PANEL = "Fly and replay"
 AUDIENCE_PATIENCE_S = 30
@@ -28,7 +28,8 @@ def command(
 ) -> None:
     """Fly a small simulated flight over loopback sockets, and print its alerts as they come."""
     from sinks.folder.claim import refuse_used
-    from swathwatch import demo, reporting, watching
+    from swathwatch import demo, reporting
+    from swathwatch.shell import watching
 
     if console:
         from sinks.console.server import serving

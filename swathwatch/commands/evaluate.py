@@ -6,7 +6,7 @@ import typer
 
 from sinks.evaluation.settings import Judging
 from stream.errors import SwathwatchError
-from swathwatch.analysis_arguments import TRUTH, AsJson, ClutterMask, IgnoreMask, UnchangedMask
+from swathwatch.shell.analysis_arguments import TRUTH, AsJson, ClutterMask, IgnoreMask, UnchangedMask
 
 PANEL = "Prepare and analyse"
 
@@ -25,8 +25,8 @@ def command(
 ) -> None:
     """Measure a run against what truly changed: ROC, AUC, error matrix, and each object's separability."""
     from sinks.evaluation.tables import as_text
-    from swathwatch import terminal
     from swathwatch.evaluating import SAVED_FILES, EvaluatedFlight, read_masks
+    from swathwatch.shell import terminal
 
     if out and not overwrite and (taken := [name for name in SAVED_FILES if (out / name).exists()]):
         raise SwathwatchError(f"{out / taken[0]} exists already: choose another --out, or give --overwrite")

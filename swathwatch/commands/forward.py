@@ -8,7 +8,7 @@ import typer
 
 from stream.errors import SwathwatchError
 from swathwatch.access.endpoints import DEFAULT_ALERTS
-from swathwatch.arguments import ClientKeys
+from swathwatch.shell.arguments import ClientKeys
 
 PANEL = "Results"
 _TO_HELP = (

@@ -11,7 +11,7 @@ import typer
 
 from sensors.files.settings import Reading
 from sensors.navigation.settings import Camera
-from swathwatch.arguments import Locations, Navigation
+from swathwatch.shell.arguments import Locations, Navigation
 
 PANEL = "Prepare and analyse"
 LABEL_WIDTH = 14
@@ -42,7 +42,7 @@ def command(
     rows = itertools.chain(_cube_rows(report), _map_rows(report["map"]), _value_rows(report))
     if reference:
         from sensors.recording import Recording
-        from swathwatch.pair_report import pair_rows, report_on_pair
+        from swathwatch.shell.pair_report import pair_rows, report_on_pair
 
         with Recording(files, locations=locations, navigation=navigation, camera=camera, reading=reading) as recording:
             report |= report_on_pair(recording, reference, reading)

@@ -3,7 +3,7 @@ import time
 from sensors.files.settings import Reading
 from sensors.navigation.settings import Camera
 from stream.settings import Settings
-from swathwatch.arguments import Locations, Navigation, Out, References, Report, Test
+from swathwatch.shell.arguments import Locations, Navigation, Out, References, Report, Test
 
 PANEL = "Fly and replay"
 
@@ -22,9 +22,10 @@ def command(
     """Find the changes in a recorded flight, as fast as this computer can and without losing a line."""
     from sensors.recording import Recording
     from sinks.folder.claim import refuse_used
-    from swathwatch import reporting, terminal
+    from swathwatch import reporting
     from swathwatch.engines import Engines, described
     from swathwatch.replaying import replay
+    from swathwatch.shell import terminal
 
     refuse_used(out, resume=False)
     inputs = {"test": test, "reference": reference, "locations": locations, "navigation": navigation}

@@ -6,8 +6,8 @@ from sensors.files.settings import Reading
 from sensors.link.settings import Timing
 from sensors.navigation.settings import Camera
 from stream.settings import Settings
-from swathwatch.arguments import Out, References, Report
 from swathwatch.live.settings import Operation
+from swathwatch.shell.arguments import Out, References, Report
 
 PANEL = "Fly and replay"
 

@@ -9,7 +9,7 @@ from sensors.link.settings import Faults
 from sensors.navigation.settings import Camera
 from stream.errors import SwathwatchError
 from swathwatch.access.endpoints import DEFAULT_LINES
-from swathwatch.arguments import ClientKeys, Locations, Navigation, Test
+from swathwatch.shell.arguments import ClientKeys, Locations, Navigation, Test
 
 PANEL = "Fly and replay"
 QUIET_WAIT_S = 2.0
@@ -40,8 +40,8 @@ def command(
     from sensors.link.playback import DEFAULT_LINE_RATE, QUEUE_LINES, play
     from sensors.link.sender import Outlet
     from sensors.recording import Recording
-    from swathwatch import terminal
     from swathwatch.access.keys import client_security
+    from swathwatch.shell import terminal
 
     if rate is not None and not (rate == 0 or 1e-3 <= rate < math.inf):
         raise SwathwatchError(f"--rate must be a number of lines a second, or 0 for no limit, not {rate:g}")

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from swathwatch.access.endpoints import DEFAULT_ALERTS
-from swathwatch.arguments import ClientKeys
+from swathwatch.shell.arguments import ClientKeys
 
 PANEL = "Fly and replay"
 TROUBLED_EXIT = 3
@@ -38,7 +38,7 @@ def command(
 
 
 def _described(status: dict[str, Any]) -> str:
-    from swathwatch import terminal
+    from swathwatch.shell import terminal
 
     flight = "" if status["flight"] is None else f"; flight {status['flight']!r} at line {status['line']}"
     rows = [

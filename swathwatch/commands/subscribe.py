@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from swathwatch import terminal
 from swathwatch.access.endpoints import DEFAULT_ALERTS
-from swathwatch.arguments import ClientKeys
+from swathwatch.shell import terminal
+from swathwatch.shell.arguments import ClientKeys
 
 PANEL = "Results"
 _TOPIC_HELP = "Print this topic: alert, status, start, end, loss or preview. Repeat it for several. Default: alert."

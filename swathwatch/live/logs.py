@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from sinks.worker import Worker
-from swathwatch.terminal import printable
+from swathwatch.shell.terminal import printable
 
 BURST_RECORDS = 5
 WINDOW_S = 10.0
