@@ -8,6 +8,7 @@ import typer
 from sensors.link.settings import Timing
 from stream.errors import SwathwatchError
 from stream.settings import Settings
+from swathwatch.shell.arguments import AsJson
 
 PANEL = "Fly and replay"
 _POSITIONS_HELP = "Send positions, and cross a map reference at an angle."
@@ -21,7 +22,7 @@ def command(
     positions: Annotated[bool, typer.Option("--positions", help=_POSITIONS_HELP)] = False,
     seconds: Annotated[float, typer.Option(metavar="X", min=0.1, max=600, help="Length of each trial.")] = 4.0,
     repeats: Annotated[int, typer.Option(metavar="N", min=1, help="Trials in a row that must keep up.")] = 3,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Find the highest line rate that this computer sustains, with no line shed or degraded.
 

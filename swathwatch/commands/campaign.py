@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from stream.errors import SwathwatchError
-from swathwatch.shell.analysis_arguments import AsJson, Redo, Results
-from swathwatch.shell.arguments import Report
+from swathwatch.shell.analysis_arguments import Redo, Results
+from swathwatch.shell.arguments import AsJson, Report
 
 PANEL = "Prepare and analyse"
 _WORKERS_HELP = "Worker processes to start on this computer. Default: one for each core."

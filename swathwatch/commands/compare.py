@@ -8,8 +8,8 @@ from sensors.navigation.settings import Camera
 from sinks.evaluation.settings import Judging
 from stream.errors import SwathwatchError
 from stream.settings import Settings
-from swathwatch.shell.analysis_arguments import TRUTH, AsJson, ClutterMask, IgnoreMask, Redo, Results, UnchangedMask
-from swathwatch.shell.arguments import Locations, Navigation, References, Report, Test
+from swathwatch.shell.analysis_arguments import TRUTH, ClutterMask, IgnoreMask, Redo, Results, UnchangedMask
+from swathwatch.shell.arguments import AsJson, Locations, Navigation, References, Report, Test
 
 PANEL = "Prepare and analyse"
 _TRY_HELP = "A detector or `default`, and its settings, such as 'hacd lcra=1 symmetric'; or a TOML file. May repeat."

@@ -4,12 +4,14 @@ from typing import Annotated, Any
 
 import typer
 
+from swathwatch.shell.arguments import AsJson
+
 PANEL = "Prepare and analyse"
 
 
 def command(
     name: Annotated[str | None, typer.Argument(help="Describe this method, with its options.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """List the published methods that --detector takes, or describe one."""
     from stream.detectors.published.methods import METHODS

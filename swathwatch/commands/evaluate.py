@@ -6,7 +6,8 @@ import typer
 
 from sinks.evaluation.settings import Judging
 from stream.errors import SwathwatchError
-from swathwatch.shell.analysis_arguments import TRUTH, AsJson, ClutterMask, IgnoreMask, UnchangedMask
+from swathwatch.shell.analysis_arguments import TRUTH, ClutterMask, IgnoreMask, UnchangedMask
+from swathwatch.shell.arguments import AsJson
 
 PANEL = "Prepare and analyse"
 

@@ -11,7 +11,8 @@ import typer
 
 from sensors.files.settings import Reading
 from sensors.navigation.settings import Camera
-from swathwatch.shell.arguments import Locations, Navigation
+from swathwatch.shell.arguments import AsJson, Locations, Navigation
+from swathwatch.shell.terminal import printable
 
 PANEL = "Prepare and analyse"
 LABEL_WIDTH = 14
@@ -33,7 +34,7 @@ def command(
     ] = None,
     locations: Locations = None,
     navigation: Navigation = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Say what was understood of a cube and what was assumed; of a pair, also its misregistration and noise."""
     from sensors.files.inspection import inspect_cube
@@ -51,8 +52,7 @@ def command(
         print(json.dumps(report))
         return
     for label, text in rows:
-        shown = "".join(letter if letter.isprintable() else "?" for letter in text)
-        lines = textwrap.wrap(shown, TEXT_WIDTH - LABEL_WIDTH, break_long_words=False, break_on_hyphens=False)
+        lines = textwrap.wrap(printable(text), TEXT_WIDTH - LABEL_WIDTH, break_long_words=False, break_on_hyphens=False)
         print(label.ljust(LABEL_WIDTH) + ("\n" + " " * LABEL_WIDTH).join(lines))
 
 

@@ -16,7 +16,6 @@ ClutterMask = Annotated[
     Path | None,
     typer.Option("--clutter", metavar="MASK", help="The signal-to-clutter ratio's clutter. Default: all unchanged."),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead.")]
 Results = Annotated[
     Path, typer.Option("--out", metavar="FOLDER", help="For the runs and the table. Runs already in it are kept.")
 ]

@@ -23,3 +23,4 @@ Report = Annotated[bool, typer.Option("--report/--no-report", help="Write RUN/re
 ClientKeys = Annotated[
     Path | None, typer.Option("--keys", metavar="FOLDER", help="This client's folder from `swathwatch keys`.")
 ]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead.")]
