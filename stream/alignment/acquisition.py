@@ -84,7 +84,7 @@ def _blur(image: Floats, mask: Floats, sigma: float) -> Floats:
 
 
 def _detail(image: Floats, mask: Floats) -> Floats:
-    image = image - np.median(image[mask > 0][::7], axis=0)
+    image = image - np.median(image[mask > 0][::7], axis=0).astype(np.float32)
     detail = (image - _blur(image, mask, 3)) * mask[..., None]
     energy = _blur(detail**2, mask, 3)
     return np.asarray(detail / np.sqrt(energy + 0.1 * np.median(energy[mask > 0], axis=0) + 1e-4), np.float32)

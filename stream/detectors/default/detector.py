@@ -17,7 +17,8 @@ _FINE_REACH, _MEDIUM_REACH = (2, 2, 2), (3, 0, 3)
 _MEDIUM_SHARE, _BROAD_SHARE = 0.05, 0.1
 # An object needs only one pixel over the threshold, so a coarse scale spends its false alarms on peaks.
 _FLANK = 0.2
-_LINKED_LINES = 3
+# A large object that barely passes the threshold would fall apart, so fainter pixels join its pieces.
+_LINKED_LINES, _LINK_GAIN = 3, 3.0
 _MEDIUM_REFILL_LINES = 24
 
 
@@ -67,9 +68,12 @@ class DefaultDetector(Detector):
 
     def outlines(self, step: int, threshold: float) -> Floats | None:
         """The corners of a large object can show a line or two before its body. The broad scale sees that far."""
-        if not self._from_broad.exceeds(threshold, step, _LINKED_LINES + 1):
+        if not self._from_broad.exceeds(threshold / _LINK_GAIN, step, _LINKED_LINES + 1):
             return None
         self._outlines[:] = 0
+        extent, links = self._outlines
+        self._from_broad.raise_line(extent, step)
         for ahead in range(_LINKED_LINES + 1):
-            self._from_broad.raise_line(self._outlines[min(ahead, 1)], step + ahead)
+            self._from_broad.raise_line(links, step + ahead)
+        links *= _LINK_GAIN
         return self._outlines
