@@ -10,7 +10,7 @@ from stream.arrays import Bytes, Doubles, Floats, Mask
 _FEATURES = 150
 _RATIO = 0.75
 _FEWEST_MATCHES = 12
-_FEWEST_DISPLACED = 4
+_FEWEST_DISPLACED, _LEAST_DISPLACED_SHARE = 4, 0.01
 _PATCH = 7
 _LARGEST_REFINEMENT = 1.5
 _LARGEST_PARALLAX = 12.0
@@ -110,7 +110,7 @@ def summarise(displacements: Doubles) -> Misregistration | None:
     offsets = displacements - mean
     lengths = np.hypot(*offsets.T)
     far = (_distances(displacements, mean, covariance) > _FAR_OUT) & (lengths > 0.5) & (lengths < _LARGEST_PARALLAX)
-    if far.sum() >= _FEWEST_DISPLACED:
+    if far.sum() >= max(_FEWEST_DISPLACED, _LEAST_DISPLACED_SHARE * len(far)):
         # Doubling the angles makes a displacement and its opposite agree; false matches point anywhere and cancel.
         axis = np.mean(np.exp(2j * np.arctan2(*offsets[far].T)))
         if abs(axis) > max(0.5, 1.7 / np.sqrt(far.sum())):
