@@ -20,6 +20,8 @@ CALM_PRESSURE = 0.15
 REVIEW_LINES = 8
 HOLD_UP_LINES = 4
 RISES_OF_OVERLOAD = 4
+# A flight's first lines are slow while the engine locks on and refits often, and the queue then drains by itself.
+SETTLING_REVIEWS = 24
 RECOVERY_S = 1.0
 COST_MEMORY_LINES = 32
 FIRST_COST_CAP_S = 0.005
@@ -33,7 +35,7 @@ class Governor:
         self._costs: dict[int, tuple[float, int]] = {}  # For each effort: seconds a line, over so many lines.
         self._unbilled_s = 0.0
         self._shedding = self._draining = False
-        self._until_review = self._rises = self._reviewed_lines = 0
+        self._until_review = self._reviews = self._rises = self._reviewed_lines = 0
         self._reviewed_pressure = 0.0
         self._pressed_s = -math.inf
 
@@ -100,8 +102,11 @@ class Governor:
     def _review(self, pressure: float, clears: bool) -> None:
         """A passing hold-up makes the queue jump and then shrink, and needs no sacrifice. Overload makes it grow."""
         before, self._reviewed_pressure, self._until_review = self._reviewed_pressure, pressure, REVIEW_LINES
+        self._reviews += 1
         self._rises = self._rises + 1 if pressure > before else 0
-        growing = self._rises >= RISES_OF_OVERLOAD and pressure > STEP_DOWN_PRESSURE
+        growing = (
+            self._rises >= RISES_OF_OVERLOAD and pressure > STEP_DOWN_PRESSURE and self._reviews > SETTLING_REVIEWS
+        )
         if not clears and (growing or pressure > before > URGENT_PRESSURE):
             self.effort = max(0, self.effort - 1)
 

@@ -19,7 +19,7 @@ class Timing(SettingsGroup):
         default="shed",
         description="When lines come too fast: use cheaper settings and then shed the oldest, or make the sender wait.",
     )
-    queue_mb: float = Field(default=128.0, ge=1, le=65_536, description="Memory for lines that wait for the detector.")
+    queue_mb: float = Field(default=256.0, ge=1, le=65_536, description="Memory for lines that wait for the detector.")
     silence_s: float = Field(default=10.0, ge=0.1, description="Close a flight that sends nothing for this long.")
 
 
