@@ -4,7 +4,8 @@
 
     plain       sustained rate over the floor, latency and time per stage, at 1234 x 284
     map         the same with positions and a rotated BIP map reference
-    latency     alert latency over one long flight, at the rates that the floor sets as goals
+    latency     alert latency over one long flight, at 0.20 of the floor and at 0.12 on a map, or at --rate
+    preview     what a console's preview adds to the processor's time
     memory      private memory, and again after ten times as many lines
     startup     from starting `swathwatch run` to its first status
     overload    three times the sustained rate: the bound, memory and the counters
@@ -40,6 +41,7 @@ from swathwatch.live.launching import Launched
 SAMPLES, BANDS = 1234, 284
 COMPONENTS = 16
 FLOOR_SECONDS = 1.5
+SENSOR_RATE = 216
 GOAL_SHARES = {False: 0.20, True: 0.12}
 REAL_SCENE = "airborne/sandiego.mat"
 
@@ -109,7 +111,7 @@ def fly_watching_memory(rig, lines, rate):
 
 
 class Parts:
-    NAMES = ("plain", "map", "latency", "memory", "startup", "overload", "geometries", "widths")
+    NAMES = ("plain", "map", "latency", "preview", "memory", "startup", "overload", "geometries", "widths")
 
     def __init__(self, folder, options, flags):
         self.folder, self.options, self.flags = folder, options, flags
@@ -123,14 +125,23 @@ class Parts:
         self._sustained(SAMPLES, BANDS, True)
 
     def latency(self):
-        for mapped, share in GOAL_SHARES.items():
-            rate = share * floor(SAMPLES, BANDS)
+        for mapped in False, True:
+            rate = self.options.rate or GOAL_SHARES[mapped] * floor(SAMPLES, BANDS)
             with Rig(self.imagery(SAMPLES, BANDS, mapped), self.flags) as rig:
                 trial = rig.fly(round(rate * self.options.latency_seconds), rate)
             p50, p99, most = (beyond_look_ahead_ms([trial], percentile) for percentile in (50, 99, 100))
-            print(f"{share} of the floor{', on a map' * mapped}, {rate:.0f} lines/s, sustained: {trial.sustained}")
+            print(f"{rate:.0f} lines/s{', on a map' * mapped}, sustained: {trial.sustained}")
             print(f"  beyond the look-ahead: p50 {p50:.1f} ms, p99 {p99:.1f} ms, most {most:.0f} ms, ", end="")
             print(f"over {len(trial.latencies_ms)} alerts")
+
+    def preview(self):
+        with Rig(self.imagery(SAMPLES, BANDS, False), self.flags) as rig:
+            lines = round(SENSOR_RATE * self.options.seconds)
+            alone = rig.fly(lines, SENSOR_RATE)
+            with swathwatch.Subscriber(rig.processor.alerts, topics=["preview"]):
+                watched = rig.fly(lines, SENSOR_RATE)
+        before, after = alone.status["stage_ms"], watched.status["stage_ms"]
+        print(f"a preview adds {(after['publish'] - before['publish']) / sum(before.values()):.1%} to the time a line")
 
     def geometries(self):
         for samples, bands in (600, 425), (1600, 953):
@@ -231,7 +242,9 @@ def main():
     parser.add_argument("--repeats", type=int, default=3, help="trials in a row that must keep up")
     parser.add_argument("--overload-seconds", type=float, default=60)
     parser.add_argument("--latency-seconds", type=float, default=60)
-    parser.add_argument("--rate", type=float, help="the plain sustained rate, if it is already known")
+    parser.add_argument(
+        "--rate", type=float, help="the plain sustained rate, if it is already known; for latency, the rate to fly at"
+    )
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     options = parser.parse_args(sys.argv[1:split])
     if unknown := set(options.parts) - set(Parts.NAMES):
