@@ -15,7 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from sensors.simulator.scenario import Scenario
 from sensors.simulator.simulation import simulate
-from stream.engine import Engine, compile_kernels
+from stream.engine import Engine
+from stream.warm_up import compile_kernels
 from stream.records import Flight, ScanLine
 from stream.reference.raster import ArrayRaster
 from stream.reference.reference import Reference

@@ -73,7 +73,7 @@ class Ending:
 
 def fly(ground: RepeatingGround, first: int, faults_until: int) -> Ending:
     settings = Settings()
-    engine = Engine(Reference(ground, settings), Flight("long", SAMPLES, BANDS, saturation=65535), settings)
+    engine = Engine(Reference(ground), Flight("long", SAMPLES, BANDS, saturation=65535), settings)
     start, kept = ground.info.lines - COMPARED_LINES, []
     for line in lines_of(ground, first, faults_until):
         kept += [scored for scored in engine.push(line) if scored.number >= start]

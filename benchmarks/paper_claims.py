@@ -62,7 +62,7 @@ def judged(reference, test, masks, spectrum=None, **options):
     targets = [] if spectrum is None else [Target("target", spectrum.astype(float))]
     settings = Settings(statistics="whole", targets=Path() if targets else None, **options)
     raster = reference if isinstance(reference, Raster) else ArrayRaster(reference)
-    engine = Engine(Reference(raster, settings), Flight("test", *test.shape[1:]), settings, targets)
+    engine = Engine(Reference(raster), Flight("test", *test.shape[1:]), settings, targets)
     lines = [ScanLine(number, values.T) for number, values in enumerate(test)]
     for _ in range(plan_for(settings).surveys):
         engine.survey(lines)

@@ -105,11 +105,10 @@ def without_evidence(alert: Message) -> Message:
 
 def encode_png(picture: Bytes) -> str:
     """Base64 of a PNG of a (rows, columns) grey or (rows, columns, 3) RGB picture."""
-    from PIL import Image
+    import cv2  # Unlike Pillow, it leaves the GIL to the detector while it works.
 
-    file = io.BytesIO()
-    Image.fromarray(picture).save(file, "PNG", compress_level=1)
-    return base64.b64encode(file.getvalue()).decode("ascii")
+    _, encoded = cv2.imencode(".png", picture if picture.ndim == 2 else cv2.cvtColor(picture, cv2.COLOR_RGB2BGR))
+    return base64.b64encode(encoded.data).decode("ascii")
 
 
 def decode_png(text: str) -> Bytes:
@@ -125,6 +124,8 @@ def finite(value: float | None) -> float | None:
 def rounded_list(values: Array, decimals: int) -> Any:
     """Nested lists of short decimals, with None for what is not finite."""
     rounded = np.round(values.astype(np.float64), decimals)
+    if np.isfinite(rounded).all():
+        return rounded.tolist()
     listed = rounded.astype(object)
     listed[~np.isfinite(rounded)] = None
     return listed.tolist()

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sinks.feed.announcer import Announcer
 from sinks.feed.publisher import Publisher
 from sinks.folder.archive import Archive
@@ -18,6 +16,7 @@ from sinks.ledger import FlightAccount
 from sinks.messages import EndReason, FlightLabel, Loss, LossCause, Message, end_message, loss_message, start_message
 from stream.errors import SwathwatchError
 from stream.records import Flight, ScoredLine
+from stream.rings import count_scored
 
 SETTLING_PATIENCE_S = 0.5
 
@@ -73,7 +72,7 @@ class Output:
                 self.announcer.alert(account.label, alert)
             if line.alerts:
                 self.announcer.worker.wake()
-            pixels = len(line.scores) - int(np.count_nonzero(np.isnan(line.scores)))
+            pixels = count_scored(line.scores)
             account.counts["lines_scored"] += 1
             account.counts["pixels_scored"] += pixels
             if line.degraded:

@@ -27,7 +27,8 @@ class Worker(Generic[Job]):
         self._bytes = 0
         self._unfinished_bytes = 0
         self._closing = False
-        self._room = threading.Condition(threading.Lock())
+        self._lock = threading.Lock()
+        self._room = threading.Condition(self._lock)
         self._woken = threading.Event()
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
         self._thread.start()
@@ -38,7 +39,7 @@ class Worker(Generic[Job]):
 
     def put(self, job: Job, size_bytes: int = 0, wait: bool = False) -> bool:
         """Queue a job, or return False if it does not fit. A job with no size always fits."""
-        with self._room:
+        with self._lock:
             while size_bytes and self._unfinished_bytes and self._unfinished_bytes + size_bytes > self._capacity_bytes:
                 self._woken.set()
                 if not wait:
@@ -67,7 +68,7 @@ class Worker(Generic[Job]):
             self._woken.wait(0 if self._closing else self._period_s)
             self._woken.clear()
             closing = self._closing
-            with self._room:
+            with self._lock:
                 jobs, size_bytes, self._jobs, self._bytes = self._jobs, self._bytes, [], 0
             try:
                 self._handle(jobs)
@@ -75,7 +76,7 @@ class Worker(Generic[Job]):
                 self.failure = error
                 _log.exception("the %s thread failed", self._thread.name, extra={"event": "sink_fault"})
             jobs.clear()
-            with self._room:
+            with self._lock:
                 self._unfinished_bytes -= size_bytes
                 self._room.notify_all()
             self.busy_s = time.thread_time()

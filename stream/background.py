@@ -1,10 +1,18 @@
 """Slow work on a second thread, handed back at a fixed line so that results never depend on timing."""
 
+import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
 Result = TypeVar("Result")
+
+
+def give_way(niceness: int) -> None:
+    """Lower this thread's priority. Only on Linux does that leave the other threads alone."""
+    if sys.platform == "linux":
+        os.nice(niceness)
 
 
 class Slot(Generic[Result]):
@@ -33,12 +41,12 @@ class Background:
     """Refits have a thread of their own, so that they never hold up the reference's read-ahead."""
 
     def __init__(self) -> None:
-        self.reader = ThreadPoolExecutor(1, "reference")
-        self._fitter = ThreadPoolExecutor(1, "refit")
+        self.reader = ThreadPoolExecutor(1, "reference", give_way, (int(os.environ.get("NR", 0)),))
+        self.fitter = ThreadPoolExecutor(1, "refit", give_way, (int(os.environ.get("NF", 0)),))
 
     def slot(self, work: Callable[..., Result], delay_lines: int) -> Slot[Result]:
-        return Slot(self._fitter, work, delay_lines)
+        return Slot(self.fitter, work, delay_lines)
 
     def close(self) -> None:
         self.reader.shutdown(cancel_futures=True)
-        self._fitter.shutdown(cancel_futures=True)
+        self.fitter.shutdown(cancel_futures=True)

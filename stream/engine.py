@@ -15,23 +15,23 @@ from stream.background import Background
 from stream.detectors.base import FULL_EFFORT
 from stream.detectors.catalogue import Plan, plan_for
 from stream.errors import SwathwatchError
-from stream.pipeline.describer import Describer, at_knots
+from stream.pipeline.describer import Describer
 from stream.pipeline.intake import HeldLine, Intake
 from stream.pipeline.pipeline import Pipeline
 from stream.pipeline.placement import Placement
 from stream.pipeline.spectra import Spectra, sample_of, usable_in
 from stream.pipeline.stopwatch import Stopwatch
 from stream.records import LOOK_AHEAD_LINES, Flight, Health, Lock, ScanLine, ScoredLine, Target
-from stream.reference.local_map import LocalMap
-from stream.reference.raster import ArrayRaster
 from stream.reference.reference import Reference
+from stream.rings import copy_row
 from stream.settings import Settings
 from stream.spectra.bands import BandMatch, match_bands
-from stream.spectra.projection import make_binning, present_channels
+from stream.spectra.projection import present_channels
 
-__all__ = ["FULL_EFFORT", "Engine", "compile_kernels"]
+__all__ = ["FULL_EFFORT", "Engine"]
 
 _BLANK_LINES_TO_CHECK_BANDS = 3
+_ANTICIPATED_EVERY = 7
 _REPEATED_LINES = 12
 _FEWEST_LINES_TO_ALERT = 8
 
@@ -66,6 +66,8 @@ class Engine:
         self._waiting: deque[HeldLine] = deque()
         self._recent: deque[HeldLine] = deque(maxlen=_REPEATED_LINES)
         self._pipeline: Pipeline | None = None
+        self._draft: Pipeline | None = None
+        self._drafted_for: tuple[bytes, float | None] | None = None
         self._running: Pipeline | None = None
         self._tail: Tail | None = None
         self._surveying = False
@@ -88,7 +90,7 @@ class Engine:
             self._running = self._pipeline = None
         if self._running:
             resumed = not self._waiting and self._repeat_before(self._running, held)
-            if previous is not None and (self._waiting or resumed):
+            if previous is not None and held.number > previous + 1 and (self._waiting or resumed):
                 results += self._skip(held.number - previous - 1)
         self._waiting.append(held)
         if self._running:
@@ -96,6 +98,8 @@ class Engine:
             results += self._stop_if_astray(self._running, held)
         elif held.number - self._waiting[0].number == LOOK_AHEAD_LINES:
             results += self._start()
+        elif len(self._waiting) % _ANTICIPATED_EVERY == 1:
+            self._anticipate(held)
         return results
 
     def flush(self) -> list[ScoredLine]:
@@ -157,11 +161,18 @@ class Engine:
             results += self._skip(line.number - before.number - 1) + self._advance(pipeline, line)
         return results
 
+    def _anticipate(self, line: HeldLine) -> None:
+        """Use the wait for a first lock's lines: the pipeline that one line calls for nearly always suits them all."""
+        if self._pipeline is None and len(self._waiting) == 1:
+            self._draft = self._pipeline_for([line], sample_of([line], self._flight.samples))
+        if self._draft:
+            self._draft.anticipate(line)
+
     def _lock_on(self, lines: list[HeldLine]) -> Pipeline | None:
         sample = sample_of(lines, self._flight.samples)
         if self._pipeline and self._gained_positions(self._pipeline, lines[-1]):
             self._pipeline = None
-        pipeline = self._pipeline = self._pipeline or self._new_pipeline(lines, sample)
+        pipeline = self._pipeline = self._pipeline or self._pipeline_for(lines, sample)
         if pipeline is None:
             return None
         pixels, is_new = present_channels(sample, pipeline.spectra.test_binning), not pipeline.started
@@ -177,13 +188,19 @@ class Engine:
             self._tail = None
         return pipeline
 
-    def _new_pipeline(self, lines: list[HeldLine], sample: np.ndarray) -> Pipeline | None:
-        flight, saturation = self._flight, self._intake.saturation
-        match = self._match_bands(usable_in(sample, flight, saturation))
+    def _pipeline_for(self, lines: list[HeldLine], sample: np.ndarray) -> Pipeline | None:
+        """The draft if it suits the lines, or else a new one. None if they have no band to compare."""
+        flight, saturation, draft, self._draft = self._flight, self._intake.saturation, self._draft, None
+        usable = usable_in(sample, flight, saturation)
+        if not usable.any():
+            return None
+        placement = Placement(self._reference, flight.samples, lines)
+        if draft and (self._drafted_for == (usable.tobytes(), saturation)) and draft.placement.serves_for(placement):
+            return draft
+        match, self._drafted_for = self._match_bands(usable), (usable.tobytes(), saturation)
         if not (len(match.test) and len(match.reference)):
             return None
         spectra = Spectra(self._reference, flight, self._plan, match, saturation, self._materials.spectra)
-        placement = Placement(self._reference, flight.samples, lines)
         return Pipeline(
             self._reference, spectra, placement, self._settings, self._plan, self._background, self._stopwatch
         )
@@ -247,7 +264,8 @@ class Engine:
     def _conclude(self, pipeline: Pipeline, line: HeldLine) -> ScoredLine:
         assert self._tail
         columns, detector = pipeline.pair.columns, pipeline.detector
-        scores, threshold, alerts = pipeline.scores[columns].copy(), math.inf, []
+        scores, threshold, alerts = np.empty(self._flight.samples, np.float32), math.inf, []
+        copy_row(pipeline.scores[columns], scores)
         self._tail.learn(pipeline.scores)
         self._describer.enter(line)
         self._recent.append(line)
@@ -269,21 +287,3 @@ class Engine:
     def _unscored(self, line: HeldLine) -> ScoredLine:
         scores = np.full(self._flight.samples, np.nan, np.float32)
         return ScoredLine(line.number, scores, math.inf, [], line.degraded, self._lock(), line.time_ns, line.received_s)
-
-
-def compile_kernels(settings: Settings) -> None:
-    """Fly a tiny flight, so that the first real line finds every kernel compiled or loaded."""
-    rng = np.random.default_rng(0)
-    ground = rng.uniform(100, 200, (24, 40, 4))
-    test = ground + rng.normal(size=ground.shape)
-    test[20:22, 20:22, 0] += 500
-    ground[0, 0] = np.nan
-    settings = settings.model_copy(update={"statistics": "running", "false_alarm_rate": 0.05})
-    targets = [Target("", np.arange(4.0))]
-    engine = Engine(Reference(ArrayRaster(ground), settings), Flight("", 40, 4), settings, targets)
-    for number, values in enumerate(test):
-        engine.push(ScanLine(number, values.T.astype(np.uint16 if number < 20 else np.float32)))
-    engine.finish()
-    # A uint16 reference, and positions.
-    present_channels(np.ones((1, 1), np.uint16), make_binning(np.ones((1, 1)), None, None))
-    LocalMap(np.transpose, 1.0)(at_knots(np.zeros((2, 1))))

@@ -27,13 +27,13 @@ class Flight:
     bad_bands: tuple[int, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class ScanLine:
     """One line of the test pass.
 
     `values` is (bands, samples) of any real type and any strides. `positions` is (samples, 2): WGS 84 longitude and
     latitude, NaN where unknown. `received_s` is on the caller's clock; the engine only hands it on to alerts.
-    With `given_up`, the caller will never change `values` again, so the engine may keep them without a copy.
+    With `given_up`, the caller will never change either array again, so the engine may keep them without a copy.
     """
 
     number: int
@@ -124,7 +124,7 @@ class Preview:
     reference: Bytes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class ScoredLine:
     """The result for one line that was pushed.
 

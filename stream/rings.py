@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from stream.arrays import Array
+from stream.arrays import Array, Floats
+from stream.kernels.compiler import brief_kernel
 from stream.kernels.lanes import LANES
 
 MARGIN = 32
@@ -27,6 +28,21 @@ def zeros(*shape: int, dtype: Any = np.float32) -> Array:
     memory = np.zeros(size + _ALIGNMENT_BYTES, np.uint8)
     start = -memory.ctypes.data % _ALIGNMENT_BYTES
     return np.asarray(memory[start : start + size].view(dtype).reshape(shape))
+
+
+# NumPy lets the GIL go even for one row, and another thread may then keep it for far longer than these take.
+@brief_kernel
+def copy_row(source: Floats, out: Floats) -> None:
+    for column in range(len(out)):
+        out[column] = source[column]
+
+
+@brief_kernel
+def count_scored(scores: Floats) -> int:
+    count = 0
+    for column in range(len(scores)):
+        count += not np.isnan(scores[column])
+    return count
 
 
 class Ring:

@@ -29,12 +29,13 @@ class Engines:
         self.full_effort: int = FULL_EFFORT
         self.surveys = plan_for(settings).surveys if settings.statistics == "whole" else 0
         self.grid = self._raster.info.grid
-        self._reference = Reference(self._raster, settings)
+        self._reference = Reference(self._raster)
 
     def compile(self) -> None:
-        from stream.engine import compile_kernels
+        from stream.warm_up import compile_kernels, fit_reference
 
         compile_kernels(self.settings)
+        fit_reference(self._reference, self.settings)
 
     def new(self, flight: Flight, first_alert_id: int = 0, clock: Callable[[], float] | None = None) -> "Engine":
         from stream.engine import Engine

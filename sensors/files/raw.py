@@ -19,6 +19,8 @@ AXES = {"bil": "lbs", "bip": "lsb", "bsq": "bls"}
 MAPPED_BYTES = 1 << 23
 # A contiguous run this long is cheaper to read than to map.
 LONG_RUN_BYTES = 1 << 15
+# So are runs this far apart, if they are not many.
+WIDE_GAP_BYTES, FEW_RUNS = 1 << 10, 1024
 
 
 class RawRaster(FileRaster):
@@ -58,14 +60,26 @@ class RawRaster(FileRaster):
             self._read_run(window, start)
             return
         piece_span = _span_bytes(window[0], strides[1:])
-        long_runs = piece_span == window[0].nbytes >= LONG_RUN_BYTES
-        if long_runs or max(piece_span, strides[0] // 2) > MAPPED_BYTES:
+        few_and_apart = strides[0] >= WIDE_GAP_BYTES and len(window) <= FEW_RUNS
+        if piece_span == window[0].nbytes and (piece_span >= LONG_RUN_BYTES or few_and_apart):
+            self._read_runs(window, start, strides[0])
+            return
+        if len(window) == 1 or max(piece_span, strides[0] // 2) > MAPPED_BYTES:
             for index, piece in enumerate(window):
                 self._fill(piece, start + index * strides[0], strides[1:])
             return
         step = max(1, MAPPED_BYTES // strides[0])
         for index in range(0, len(window), step):
             self._copy_mapped(window[index : index + step], start + index * strides[0], strides)
+
+    def _read_runs(self, window: Array, start: int, stride: int) -> None:
+        from stream.kernels.files import read_runs
+
+        whole = read_runs(self._file.fileno(), start, stride, window.reshape(len(window), -1).view(np.uint8))
+        if not self.details.dtype.isnative:
+            window[:whole].byteswap(inplace=True)
+        for index in range(whole, len(window)):  # These say what went wrong, if it happens again.
+            self._read_run(window[index : index + 1], start + index * stride)
 
     def _read_run(self, window: Array, start: int) -> None:
         unread = window.data.cast("B")

@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from queue import Empty, SimpleQueue
 
 from sensors.wire import Line, WireMessage
 
@@ -24,7 +25,11 @@ class Backlog:
         self._sheds = sheds
         self._emptied: deque[WireMessage] = deque()
         self._whole: deque[tuple[WireMessage, int]] = deque()
-        self._changed = threading.Condition(threading.Lock())
+        self._lock = threading.Lock()
+        self._room = threading.Condition(self._lock)
+        self._producer_waits = False
+        # One for each message. Waiting on these costs a fraction of what waiting on a Condition does.
+        self._tickets: SimpleQueue[None] = SimpleQueue()
         self._closed = False
 
     def __len__(self) -> int:
@@ -34,21 +39,26 @@ class Backlog:
         size = OVERHEAD_BYTES
         if isinstance(message, Line) and message.values is not None:
             size += message.values.nbytes + (0 if message.positions is None else message.positions.nbytes)
-        with self._changed:
+        with self._lock:
             if self._sheds and self._overflows(size):
                 self._shed(size)
             while (self._overflows(size) or len(self) >= MAX_MESSAGES) and not self._closed:
-                self._changed.wait()
+                self._producer_waits = True
+                self._room.wait()
             self._whole.append((message, size))
             self.bytes += size
             self.peak_bytes = max(self.peak_bytes, self.bytes)
-            self._changed.notify()
+        self._tickets.put(None)
 
     def take(self, timeout_s: float) -> WireMessage | None:
-        with self._changed:
-            if not len(self) and (timeout_s <= 0 or not self._changed.wait_for(self.__len__, timeout_s)):
-                return None
-            self._changed.notify()
+        try:
+            self._tickets.get(timeout_s > 0, timeout_s)
+        except Empty:
+            return None
+        with self._lock:
+            if self._producer_waits:
+                self._producer_waits = False
+                self._room.notify()
             if self._emptied:
                 return self._emptied.popleft()
             message, size = self._whole.popleft()
@@ -57,9 +67,9 @@ class Backlog:
 
     def close(self) -> None:
         """Let a waiting producer go."""
-        with self._changed:
+        with self._lock:
             self._closed = True
-            self._changed.notify_all()
+            self._room.notify_all()
 
     def _overflows(self, size: int) -> bool:
         return bool(self._whole) and self.bytes + size > self.capacity_bytes

@@ -49,6 +49,8 @@ class Alerter:
         self._line, self._fit = line, fit
         alerts = self._report(self._grouper.close_before(line), describer, final=True) if self._grouper.open else []
         self._grouper.add(line, rows, threshold, received_s)
+        if not (self._grouper.open or self._offered):
+            return alerts
         for blob in self._grouper.open:
             if blob.pixels and blob.witness is None:
                 blob.witness = describer.witness(blob.peak[1])

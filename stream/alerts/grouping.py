@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stream.arrays import Doubles, Floats
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import brief_kernel
 
 # Detections this many lines or samples apart still join, so that a textured object stays whole.
 LINK = 3
@@ -49,7 +49,16 @@ class Blob:
         self.edge += other.edge
 
 
-@kernel
+@brief_kernel
+def _any_above(rows: Rows, threshold: float) -> bool:
+    count = 0
+    for row in rows:
+        for sample in range(len(row)):
+            count += row[sample] > threshold
+    return count > 0
+
+
+@brief_kernel
 def find_runs(rows: Rows, threshold: float) -> list[tuple[int, int, int, int, int, int, float, float]]:
     """Runs of samples that are above the threshold in any row, with gaps of less than LINK closed.
 
@@ -92,6 +101,8 @@ class Grouper:
 
     def add(self, line: int, rows: Rows, threshold: float, received_s: float) -> None:
         """When blobs meet, one that has been reported lives on before one that has not, and then the oldest."""
+        if not _any_above(rows, threshold):
+            return
         for start, end, first, last, count, peak, weight, weighted_sample in find_runs(rows, threshold):
             touched = [
                 blob for blob in self.open if any(a - LINK <= end and start <= b + LINK for _, a, b in blob.edge)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream.arrays import Bytes, Doubles, Floats
-from stream.kernels.compiler import lean_kernel
+from stream.kernels.compiler import brief_kernel
 from stream.kernels.lanes import LANES, load, store
 from stream.records import PREVIEW_WIDTH, Preview
 from stream.rings import MARGIN, Ring, row_width
@@ -36,7 +36,7 @@ def colour_matrix(basis: Basis, channels: list[int], gain: Doubles, stretch_from
     return np.ascontiguousarray(affine / (high - low + 1e-20)[:, None], np.float32)
 
 
-@lean_kernel
+@brief_kernel
 def add_colours(matrices: tuple[Floats, Floats], passes: tuple[Floats, Floats], out: Floats) -> None:
     """Fill (pass, colours and the mask, columns) from the first rows of each pass, and its last, the mask."""
     for side in range(2):
@@ -52,7 +52,7 @@ def add_colours(matrices: tuple[Floats, Floats], passes: tuple[Floats, Floats], 
                 store(value, out, side, colour, column)
 
 
-@lean_kernel
+@brief_kernel
 def to_bytes(colours: Floats, mask: Floats, start: int, stride: int, white: float, out: Bytes) -> None:
     """Every `stride`-th sample from `start`, with a gamma of about 0.75. Only an absent pixel is black."""
     for i in range(len(out)):
@@ -62,7 +62,7 @@ def to_bytes(colours: Floats, mask: Floats, start: int, stride: int, white: floa
             out[i, colour] = 1 + int(127 * (level + np.sqrt(level))) if mask[column] else 0
 
 
-@lean_kernel
+@brief_kernel
 def cut(ring: Floats, top: int, left: int, out: Bytes) -> None:
     """Fill (2, rows, columns, 3). The stretch is widened as far as needed to keep a bright object's colour."""
     white = 1.0

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream.arrays import Array, Doubles, Floats
-from stream.kernels.compiler import kernel
+from stream.arrays import Doubles, Floats
+from stream.kernels.compiler import brief_kernel
 from stream.kernels.lanes import LANES, filled, load, maximum, store
-from stream.rings import MARGIN, Ring, row_width, zeros
+from stream.rings import MARGIN, copy_row, count_scored, row_width, zeros
 
 # A score's bin is its sign, exponent and first five mantissa bits: 32 bins an octave, whatever its scale.
 _BIN_SHIFT = 18
@@ -70,7 +70,7 @@ class TailFit:
         return max((self.steepness * beyond - math.log(self.anchor_chance)) / math.log(10), 0)
 
 
-@kernel
+@brief_kernel
 def count_background(lines: Floats, middle: int, limit: float, highest: Floats, counts: Doubles) -> None:
     """Count each score of line `middle` that has none above `limit` within _BORDER samples on any of `lines`."""
     for column in range(MARGIN, lines.shape[1] - MARGIN, LANES):
@@ -86,16 +86,28 @@ def count_background(lines: Floats, middle: int, limit: float, highest: Floats, 
             counts[_BINS // 2 + index if index < _BINS // 2 else _BINS - 1 - index] += 1
 
 
-@kernel
-def upper_quantiles(counts: Doubles, edges: Doubles, chances: Array) -> Doubles:
-    """The scores that the given rising shares of the counts exceed."""
-    scores, above, index, whole = np.empty(len(chances)), 0.0, len(counts) - 1, counts.sum()
-    for i, chance in enumerate(chances):
-        while index > 0 and above + counts[index] < chance * whole:
+@brief_kernel
+def upper_quantiles(counts: Doubles, edges: Doubles, pixels: tuple[float, ...], scores: Doubles) -> None:
+    """Fill `scores` with those that the given rising numbers of pixels exceed."""
+    above, index = 0.0, len(counts) - 1
+    for i, wanted in enumerate(pixels):
+        while index > 0 and above + counts[index] < wanted:
             above += counts[index]
             index -= 1
-        scores[i] = edges[index + 1] - (edges[index + 1] - edges[index]) * (chance * whole - above) / counts[index]
-    return scores
+        scores[i] = edges[index + 1] - (edges[index + 1] - edges[index]) * (wanted - above) / counts[index]
+
+
+@brief_kernel
+def _fade(counts: Doubles, share: float) -> None:
+    for i in range(len(counts)):
+        # Faded counts would end as denormals, which are slow.
+        counts[i] = counts[i] * share if counts[i] * share >= 1e-9 else 0
+
+
+@brief_kernel
+def _enter(scores: Floats, lines: Floats, step: int, limit: float, highest: Floats, counts: Doubles) -> None:
+    copy_row(scores, lines[step % len(lines)])
+    count_background(lines, (step - _BORDER) % len(lines), limit, highest, counts)
 
 
 class Tail:
@@ -106,8 +118,8 @@ class Tail:
 
     def __init__(self, samples: int, shape: TailShape) -> None:
         self._shape = shape
-        self._lines = Ring(2 * _BORDER + 1, row_width(samples))
-        self._lines.data[:] = np.nan
+        self._lines = zeros(2 * _BORDER + 1, row_width(samples))
+        self._lines[:] = np.nan
         self._highest = zeros(row_width(samples))
         self._counts = np.zeros(_BINS)
         self._cycle_lines = _BURST_LINES * max(samples // _SAMPLES_PER_LINE, 1)
@@ -126,11 +138,9 @@ class Tail:
             self._unfitted_lines += 1
             if self._unfitted_lines > min(self._steps // 64, _LONGEST_REFIT_LINES):
                 self._refit()
-                self._counts *= 1 - self._unfitted_lines / _MEMORY_LINES
-                # Faded counts would end as denormals, which are slow.
-                self._counts[self._counts < 1e-9] = 0
+                _fade(self._counts, 1 - self._unfitted_lines / _MEMORY_LINES)
                 self._unfitted_lines = 0
-        elif not np.isnan(scores[MARGIN:-MARGIN]).all():
+        elif count_scored(scores[MARGIN:-MARGIN]):
             self._first_rows.append(scores.copy())
             if len(self._first_rows) in (2, 4, 8, _FIRST_LINES):
                 self._start_from(self._first_rows)
@@ -148,9 +158,7 @@ class Tail:
 
     def _count(self, scores: Floats) -> None:
         self._steps += 1
-        self._lines[self._steps][:] = scores
-        middle = (self._steps - _BORDER) % self._lines.depth
-        count_background(self._lines.data, middle, self._limit, self._highest, self._counts)
+        _enter(scores, self._lines, self._steps, self._limit, self._highest, self._counts)
 
     def _refit(self) -> None:
         pixels = float(self._counts.sum())
@@ -161,7 +169,9 @@ class Tail:
         shape = self._shape
         chance = min(max(_PIXELS_ABOVE_ANCHOR / pixels, shape.deepest), shape.shallowest)
         wider = min(chance * _ANCHOR_SPAN, 0.6)
-        high, low, median = upper_quantiles(self._counts, _EDGES, np.array([chance, wider, max(wider, 0.5)])).tolist()
+        quantiles = np.empty(3)
+        upper_quantiles(self._counts, _EDGES, (chance * pixels, wider * pixels, max(wider, 0.5) * pixels), quantiles)
+        high, low, median = quantiles.tolist()
         power_law = shape.power_law and low > 0
         rise = max(math.log(high / low), 0.02) if power_law else max(high - low, 0.02 * abs(high), 1e-30)
         slope = rise / math.log(wider / chance)

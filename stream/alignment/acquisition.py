@@ -19,6 +19,7 @@ _PROMINENCE_NEARBY, _PROMINENCE_ANYWHERE = 3.0, 5.2
 _NEARBY_PIXELS = 2
 _LEAST_CORRELATION, _LEAST_CORRELATION_ANYWHERE = 0.1, 0.33
 _LEAST_TEXTURE = 0.3
+_DETAIL_SIGMA = 3
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,13 @@ def find_block(tiles: TileCache, block: Floats, places: Doubles, reach: tuple[in
     if size.max() > _LARGEST_TEMPLATE:
         return None
     window = tiles.window(*(corner - reach), *(size + 2 * np.array(reach)))[..., : min(_COMPONENTS, block.shape[1] - 1)]
-    covered = np.isfinite(window[..., 0]).astype(np.float32)
+    window, covered = window.transpose(2, 0, 1).copy(), np.isfinite(window[..., 0]).astype(np.float32)
     if covered.sum() < _LEAST_PIXELS:
         return None
-    ground = _detail(np.nan_to_num(window), covered)
-    seen, template = np.zeros(size, np.float32), np.zeros((*size, window.shape[-1]), np.float32)
-    seen[*cells.T], template[*cells.T] = 1, block[:, : window.shape[-1]].transpose(0, 2, 1)[present]
+    window[:, covered == 0] = 0
+    ground = _detail(window, covered)
+    seen, template = np.zeros(size, np.float32), np.zeros((len(window), *size), np.float32)
+    seen[*cells.T], template[:, *cells.T] = 1, block[:, : len(window)].transpose(1, 0, 2)[:, present]
     template = _detail(template, seen)
 
     surface, overlap = _correlate(ground, covered, template, seen)
@@ -70,29 +72,35 @@ def find_block(tiles: TileCache, block: Floats, places: Doubles, reach: tuple[in
         seen[*last.T] = 1
         first = np.maximum(peak - _END_REACH, 0)
         near = np.s_[first[0] : peak[0] + _END_REACH + size[0], first[1] : peak[1] + _END_REACH + size[1]]
-        end, _ = _correlate(ground[near], covered[near], template * seen[..., None], seen)
+        end, _ = _correlate(ground[:, *near], covered[near], template * seen, seen)
         if end.max() > max(correlation, 1.1 * end[*(peak - first)]):
             peak = first + np.unravel_index(end.argmax(), end.shape)
     textured = _texture(ground) > _LEAST_TEXTURE and _texture(template) > _LEAST_TEXTURE
     return Match((peak - reach).astype(np.float64), correlation, certain, textured)
 
 
-def _blur(image: Floats, mask: Floats, sigma: float) -> Floats:
-    weight = cv2.GaussianBlur(mask, (0, 0), sigma, borderType=cv2.BORDER_CONSTANT)[..., None] + 1e-6
-    blurred = cv2.GaussianBlur(image * mask[..., None], (0, 0), sigma, borderType=cv2.BORDER_CONSTANT)
-    return np.asarray(blurred.reshape(image.shape) / weight, np.float32)
+def _blur(image: Floats) -> Floats:
+    return np.asarray(cv2.GaussianBlur(image, (0, 0), _DETAIL_SIGMA, borderType=cv2.BORDER_CONSTANT))
 
 
-def _detail(image: Floats, mask: Floats) -> Floats:
-    image = image - np.median(image[mask > 0][::7], axis=0).astype(np.float32)
-    detail = (image - _blur(image, mask, 3)) * mask[..., None]
-    energy = _blur(detail**2, mask, 3)
-    return np.asarray(detail / np.sqrt(energy + 0.1 * np.median(energy[mask > 0], axis=0) + 1e-4), np.float32)
+def _detail(planes: Floats, mask: Floats) -> Floats:
+    """(components, rows, columns), less their local means and over their local spreads."""
+    share, present, details = 1 / (_blur(mask) + 1e-6), mask > 0, []
+    for plane in planes:
+        centred = (plane - _median(plane[present][::7])) * mask
+        detail = (centred - share * _blur(centred)) * mask
+        energy = share * _blur(detail**2)
+        details.append(detail / np.sqrt(energy + 0.1 * _median(energy[present]) + 1e-4))
+    return np.array(details, np.float32)
+
+
+def _median(values: Floats) -> np.float32:
+    return np.float32(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 def _texture(detail: Floats) -> float:
     """The correlation between neighbouring pixels of the leading component."""
-    first = detail[..., 0]
+    first = detail[0]
     return float(
         ((first[1:] * first[:-1]).sum() + (first[:, 1:] * first[:, :-1]).sum()) / (2 * (first**2).sum() + 1e-9)
     )
@@ -100,8 +108,8 @@ def _texture(detail: Floats) -> float:
 
 def _correlate(ground: Floats, covered: Floats, template: Floats, seen: Floats) -> tuple[Floats, Floats]:
     """The correlation at each offset, which falls as the overlap does, and the share that overlaps."""
-    product = cv2.matchTemplate(np.ascontiguousarray(ground), template, cv2.TM_CCORR)
-    energy = cv2.matchTemplate((ground**2).sum(axis=-1), seen, cv2.TM_CCORR)
+    product = sum(cv2.matchTemplate(*planes, cv2.TM_CCORR) for planes in zip(ground, template, strict=True))
+    energy = cv2.matchTemplate((ground**2).sum(axis=0), seen, cv2.TM_CCORR)
     overlap = cv2.matchTemplate(np.ascontiguousarray(covered), seen, cv2.TM_CCORR) / max(seen.sum(), 1)
     surface = product / np.sqrt((np.maximum(energy, 0) + 1) * ((template**2).sum() + 1))
     return surface.astype(np.float32), overlap.astype(np.float32)

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream.arrays import Doubles, Floats
 from stream.kernels.compiler import lean_kernel
-from stream.kernels.lanes import LANES, QUAD, filled, if_less, load, maximum, minimum, store, total
+from stream.kernels.lanes import LANES, QUAD, filled, if_less, load, load_streaming, maximum, minimum, store, total
 from stream.rings import MARGIN
 
 TERMS = 5
@@ -41,7 +41,7 @@ def keep_detail(test: Floats, sampled: Floats, detail: Floats) -> None:
         for row in range(4 * QUAD):
             if row % QUAD < components:
                 source, source_row = (test, row) if row < QUAD else (sampled, row - QUAD)
-                centre, difference = load(source, source_row, column), filled(0)
+                centre, difference = load_streaming(source, source_row, column), filled(0)
                 for offset in range(-_DETAIL_RADIUS, _DETAIL_RADIUS + 1):
                     neighbour = load(source, source_row, column + offset)
                     difference += (centre - neighbour) * load(detail, _MASK, column + offset)
@@ -80,6 +80,28 @@ def weigh_terms(detail: Floats, levels: Doubles, terms: Floats, sums: Doubles) -
             sums[1, k] += total(trust * r * r)
             sums[2, k] += total(trust * e * e)
     return weights
+
+
+@lean_kernel
+def start_levels(detail: Floats, levels: Doubles) -> None:
+    """From one line, if any of it is present. Half of the passes' energy is assumed to differ."""
+    count = _energy(detail, _MASK)
+    steepness = 0.0
+    for k in range(QUAD if count else 0):
+        for row in range(2):
+            levels[row, k] = _energy(detail, row * QUAD + k) / count + 1e-9
+        levels[2, k] = 0.5
+        steepness += ((_energy(detail, 2 * QUAD + k) + _energy(detail, 3 * QUAD + k)) / count + 2e-9) / levels[1, k]
+    if count:
+        levels[3] = steepness / 0.5
+
+
+@lean_kernel
+def _energy(detail: Floats, row: int) -> float:
+    energy = 0.0
+    for value in detail[row]:
+        energy += np.float64(value) ** 2
+    return energy
 
 
 @lean_kernel
@@ -156,11 +178,11 @@ def solve_flow(ring: Floats, first_step: int, window: Floats, flow: Floats) -> N
         ce = _PRIOR_WEIGHT * _PRIOR_DECAY * load(flow, 1, column)
         slot = first_step % len(ring)
         for weight in window:
-            rr += weight * load(ring, slot, 0, column)
-            rc += weight * load(ring, slot, 1, column)
-            cc += weight * load(ring, slot, 2, column)
-            re += weight * load(ring, slot, 3, column)
-            ce += weight * load(ring, slot, 4, column)
+            rr += weight * load_streaming(ring, slot, 0, column)
+            rc += weight * load_streaming(ring, slot, 1, column)
+            cc += weight * load_streaming(ring, slot, 2, column)
+            re += weight * load_streaming(ring, slot, 3, column)
+            ce += weight * load_streaming(ring, slot, 4, column)
             slot = slot + 1 if slot + 1 < len(ring) else 0
         determinant = rr * cc * 1.0001 - rc * rc
         for axis, value in enumerate(((cc * re - rc * ce) / determinant, (rr * ce - rc * re) / determinant)):

@@ -1,11 +1,17 @@
-"""Judges, line by line, whether the reference that was sampled shows the same ground as the test."""
+"""Judges, line by line, whether the reference that was sampled shows the same ground as the test.
+
+A line is doubted only if both passes show texture and it differs: bare ground says nothing either way.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
 
 from stream.alignment.flow import agreement
 from stream.arrays import Doubles, Floats
 from stream.kernels.compiler import lean_kernel
 
 _DEPTH = 16
-_NO_EVIDENCE: tuple[float, ...] = (0.0,) * 6
 _JUDGED_LINES = 5
 _LINES_TO_LOSE = 8
 _LEAST_MATCH = 0.12
@@ -15,59 +21,79 @@ _USUAL_MEMORY_LINES = 100
 _LEAST_TEXTURE = 0.3
 _LEAST_ENERGY_PER_SAMPLE = 0.03
 _LEAST_ENERGY = 4.0
+_DOUBTED_LINES, _MATCHED_LINES, _USUAL_MATCH = range(3)
+
+
+class LockMonitor(NamedTuple):
+    """For each step, `evidence` has a numerator and a denominator: between the passes, then within each of them."""
+
+    evidence: Doubles
+    tally: Doubles
+    least_energy: float
+
+    @staticmethod
+    def new(samples: int) -> "LockMonitor":
+        return LockMonitor(np.zeros((_DEPTH, 6)), np.zeros(3), max(_LEAST_ENERGY_PER_SAMPLE * samples, _LEAST_ENERGY))
+
+    def restart(self) -> None:
+        self.tally[_DOUBTED_LINES] = self.tally[_MATCHED_LINES] = 0
+
+    def forgive(self) -> None:
+        self.tally[_DOUBTED_LINES] = 0
+
+    def skip(self, step: int) -> None:
+        self.evidence[step % _DEPTH] = 0
 
 
 @lean_kernel
-def _evidence_of(detail: Floats, previous: Floats, levels: Doubles) -> tuple[float, ...]:
-    between = agreement(detail, 0, detail, 1, levels)
-    return between + agreement(detail, 0, previous, 0, levels) + agreement(detail, 1, previous, 1, levels)
+def observe(monitor: LockMonitor, step: int, detail: Floats, previous: Floats, levels: Doubles) -> bool:
+    """Record a line's evidence. Returns whether this line alone matches."""
+    evidence = monitor.evidence[step % _DEPTH]
+    evidence[0], evidence[1] = agreement(detail, 0, detail, 1, levels)
+    evidence[2], evidence[3] = agreement(detail, 0, previous, 0, levels)
+    evidence[4], evidence[5] = agreement(detail, 1, previous, 1, levels)
+    return bool(evidence[0] > _needed_match(monitor) * evidence[1])
 
 
-class LockMonitor:
-    """A line is doubted only if both passes show texture and it differs: bare ground says nothing either way."""
+@lean_kernel
+def trusts(monitor: LockMonitor, step: int) -> bool:
+    """Judge a line by itself and the few after it. Call once for each line, in order."""
+    tally, (together, energy) = monitor.tally, _summed(monitor, step, 0)
+    if energy < monitor.least_energy:
+        return not tally[_DOUBTED_LINES]
+    if together > _needed_match(monitor) * energy:
+        tally[_MATCHED_LINES] += 1
+        memory_lines = min(tally[_MATCHED_LINES], _USUAL_MEMORY_LINES)
+        tally[_USUAL_MATCH] += (together / energy - tally[_USUAL_MATCH]) / memory_lines
+        tally[_DOUBTED_LINES] = 0
+    elif _is_textured(monitor, step, 2) and _is_textured(monitor, step, 4):
+        tally[_DOUBTED_LINES] += 1
+    else:
+        tally[_DOUBTED_LINES] = 0
+    return not tally[_DOUBTED_LINES]
 
-    def __init__(self, samples: int) -> None:
-        self._least_energy = max(_LEAST_ENERGY_PER_SAMPLE * samples, _LEAST_ENERGY)
-        # For each step, a numerator and a denominator: between the passes, then within the test and the reference.
-        self._evidence = [_NO_EVIDENCE] * _DEPTH
-        self._usual_match = 0.0
-        self.restart()
 
-    def restart(self) -> None:
-        self._doubted_lines = 0
-        self._matched_lines = 0
-        self.confirmed = False
+@lean_kernel
+def standing(monitor: LockMonitor) -> tuple[bool, bool]:
+    """Whether a lock has been confirmed, and whether it is lost."""
+    return monitor.tally[_MATCHED_LINES] >= _JUDGED_LINES, monitor.tally[_DOUBTED_LINES] >= _LINES_TO_LOSE
 
-    def forgive(self) -> None:
-        self._doubted_lines = 0
 
-    @property
-    def lost(self) -> bool:
-        return self._doubted_lines >= _LINES_TO_LOSE
+@lean_kernel
+def _summed(monitor: LockMonitor, step: int, column: int) -> tuple[float, float]:
+    numerator = denominator = 0.0
+    for line in range(step, step + _JUDGED_LINES):
+        numerator += monitor.evidence[line % _DEPTH, column]
+        denominator += monitor.evidence[line % _DEPTH, column + 1]
+    return numerator, denominator
 
-    def skip(self, step: int) -> None:
-        self._evidence[step % _DEPTH] = _NO_EVIDENCE
 
-    def observe(self, step: int, detail: Floats, previous: Floats, levels: Doubles) -> bool:
-        """Record a line's evidence. Returns whether this line alone matches."""
-        evidence = self._evidence[step % _DEPTH] = _evidence_of(detail, previous, levels)
-        return evidence[0] > self._needed_match() * evidence[1]
+@lean_kernel
+def _is_textured(monitor: LockMonitor, step: int, column: int) -> bool:
+    texture, energy = _summed(monitor, step, column)
+    return texture > _LEAST_TEXTURE * energy
 
-    def trusts(self, step: int) -> bool:
-        """Judge a line by itself and the few after it. Call once for each line, in order."""
-        sums = map(sum, zip(*[self._evidence[(step + ahead) % _DEPTH] for ahead in range(_JUDGED_LINES)], strict=True))
-        together, energy, test_texture, test_energy, reference_texture, reference_energy = sums
-        if energy < self._least_energy:
-            return not self._doubted_lines
-        if together > self._needed_match() * energy:
-            self._matched_lines += 1
-            self._usual_match += (together / energy - self._usual_match) / min(self._matched_lines, _USUAL_MEMORY_LINES)
-            self._doubted_lines, self.confirmed = 0, self._matched_lines >= _JUDGED_LINES
-        elif test_texture > _LEAST_TEXTURE * test_energy and reference_texture > _LEAST_TEXTURE * reference_energy:
-            self._doubted_lines += 1
-        else:
-            self._doubted_lines = 0
-        return not self._doubted_lines
 
-    def _needed_match(self) -> float:
-        return max(_LEAST_MATCH, _LEAST_SHARE_OF_USUAL * self._usual_match)
+@lean_kernel
+def _needed_match(monitor: LockMonitor) -> float:
+    return float(max(_LEAST_MATCH, _LEAST_SHARE_OF_USUAL * monitor.tally[_USUAL_MATCH]))

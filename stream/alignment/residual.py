@@ -3,9 +3,10 @@
 import numpy as np
 
 from stream.alignment.misregistration import Misregistration, match_features, summarise
-from stream.arrays import Floats
+from stream.arrays import Array, Floats
 from stream.background import Background
-from stream.rings import MARGIN, PairRing
+from stream.kernels.compiler import brief_kernel
+from stream.rings import MARGIN, PairRing, copy_row
 
 _STRIP_LINES = 48
 _STRIP_SAMPLES = 256
@@ -16,6 +17,12 @@ _LONGEST_PAUSE_LINES = 1024
 _KEPT_MATCHES = 500
 
 
+@brief_kernel
+def _keep_rows(pair: Floats, rows: Array, start: int, out: Floats) -> None:
+    for i, row in enumerate(rows):
+        copy_row(pair[row, start:], out[i])
+
+
 class ResidualMisregistration:
     """Strips are taken often at first and then ever more rarely, each from another part of the swath."""
 
@@ -23,7 +30,7 @@ class ResidualMisregistration:
         self.estimate = Misregistration.assumed(assumed_sigma)
         self._pair = pair
         components = min(_COMPONENTS, pair.reference_rank, pair.test_rank)
-        self._rows = [*range(components), *range(pair.reference_rank, pair.reference_rank + components), -1]
+        self._rows = np.r_[:components, pair.reference_rank : pair.reference_rank + components, -1]
         self._strip = np.zeros((_STRIP_LINES, len(self._rows), min(pair.samples, _STRIP_SAMPLES)), np.float32)
         self._job = background.slot(
             self._measure, _LONGEST_DELAY_LINES if pair.samples > _STRIP_SAMPLES else _DELAY_LINES
@@ -38,7 +45,7 @@ class ResidualMisregistration:
             return
         width = self._strip.shape[-1]
         start = MARGIN + int((0.5 + 0.382 * self._strips) % 1 * (self._pair.samples - width))
-        self._strip[self._filled] = self._pair[step][self._rows, start : start + width]
+        _keep_rows(self._pair[step], self._rows, start, self._strip[self._filled])
         self._filled += 1
         if self._filled == _STRIP_LINES:
             self._job.start(self._strip.transpose(0, 2, 1).copy())

@@ -1,15 +1,30 @@
 """Follows the reference under the test line: an offset for the whole line, and a smooth flow within it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stream.alignment import flow, line_offset
-from stream.alignment.flow import displace, drop_jitter, solve_flow, spread_terms
-from stream.alignment.lock import LockMonitor
-from stream.arrays import Doubles, Floats
-from stream.kernels.compiler import lean_kernel
+from stream.alignment.flow import (
+    blend_levels,
+    displace,
+    drop_jitter,
+    keep_detail,
+    line_equations,
+    solve_flow,
+    spread_terms,
+    start_levels,
+    weigh_terms,
+)
+from stream.alignment.line_offset import MOVED, OFFSET, adapt, correct, predict
+from stream.alignment.lock import LockMonitor, observe, standing, trusts
+from stream.arrays import Array, Doubles, Floats
+from stream.kernels.compiler import brief_kernel, lean_kernel
 from stream.kernels.lanes import QUAD
+from stream.reference.interpolation import interpolate_with_slopes
 from stream.reference.tile_cache import TileCache
-from stream.rings import MARGIN, Ring, row_width, zeros
+from stream.reference.tiles import Tiles, missing_tiles
+from stream.rings import MARGIN, row_width, zeros
 
 DELAY_LINES = 7
 _WINDOW_SIGMA = 3.0
@@ -18,31 +33,86 @@ _LEVEL_MEMORY_LINES = 24
 _FEWEST_PIXELS = 4
 _ITERATIONS = 3
 _SETTLED_PIXELS = 0.3
+_NOT_WAITING = -1
+
+_GAUSSIAN = np.exp(-0.5 * (np.arange(-_WINDOW_RADIUS, _WINDOW_RADIUS + 1) / _WINDOW_SIGMA) ** 2)
 
 
-# Several kernels are joined in one call, because between them the interpreter would run from a cold cache.
+class _Comparison(NamedTuple):
+    """Where the newest line is compared with the reference, and what that gives. `details` is a ring of two."""
+
+    places: Doubles
+    sampled: Floats
+    details: Floats
+    terms: Floats
+    sums: Doubles
+    information: Doubles
+    pull: Doubles
+
+
+class _Track(NamedTuple):
+    """What outlasts a line. `offsets` and `spread` are rings; `flows` has the expected flow and the settled one."""
+
+    state: Doubles
+    offsets: Doubles
+    spread: Floats
+    flows: Floats
+    levels: Doubles
+    lines_learnt: Array
+    across: Floats
+    window: Floats
+
+
 @lean_kernel
-def _expect_flow(
-    terms: Floats, across: Floats, moved: Doubles, window: Floats, ring: Floats, step: int, expected: Floats
-) -> None:
-    spread_terms(terms, expected, across, moved, window, ring[step % len(ring)])
-    solve_flow(ring, step - _WINDOW_RADIUS, window[: _WINDOW_RADIUS + 1], expected)
+def _follow(
+    track: _Track,
+    now: _Comparison,
+    monitor: LockMonitor,
+    tiles: Tiles,
+    line: tuple[int, int, Doubles, Floats],
+    waiting: int,
+) -> int:
+    """`line` is its step, the lines since the last, its nominal places and its components.
+
+    Returns the iteration that is waiting for tiles at `now.places`, to be passed back once they are loaded.
+    """
+    step, lines, nominal, test = line
+    state, levels, detail, expected = track.state, track.levels, now.details[step % 2], track.flows[0]
+    if waiting == _NOT_WAITING:
+        predict(state, lines)
+    weight = 0.0
+    for iteration in range(max(waiting, 0), _ITERATIONS):
+        displace(nominal, state[OFFSET], track.across, expected, now.places)
+        if iteration != waiting and missing_tiles(tiles, now.places):
+            return iteration
+        interpolate_with_slopes(tiles, now.places, now.sampled)
+        keep_detail(test, now.sampled, detail)
+        if track.lines_learnt[0] == 0:
+            start_levels(detail, levels)
+        weight = weigh_terms(detail, levels, now.terms, now.sums)
+        line_equations(now.terms, track.across, now.information, now.pull)
+        if correct(state, now.information, now.pull) < _SETTLED_PIXELS:
+            break
+    spread_terms(now.terms, expected, track.across, state[MOVED], track.window, track.spread[step % len(track.spread)])
+    solve_flow(track.spread, step - _WINDOW_RADIUS, track.window[: _WINDOW_RADIUS + 1], expected)
+    for i in range(4):
+        track.offsets[step % len(track.offsets), i] = state[OFFSET, i]
+    adapt(state, lines, observe(monitor, step, detail, now.details[(step - 1) % 2], levels))
+    if weight > _FEWEST_PIXELS:
+        track.lines_learnt[0] += 1
+        blend_levels(levels, now.sums, weight, min(track.lines_learnt[0] + 1, _LEVEL_MEMORY_LINES))
+    return _NOT_WAITING
 
 
-@lean_kernel
-def _settle(
-    ring: Floats,
-    step: int,
-    window: Floats,
-    offset: Doubles,
-    across: Floats,
-    nominal: Doubles,
-    settled: Floats,
-    places: Doubles,
-) -> None:
-    solve_flow(ring, step - _WINDOW_RADIUS, window[: len(ring)], settled)
-    displace(nominal, offset, across, settled, places)
-    drop_jitter(nominal, places)
+@brief_kernel
+def _settle(track: _Track, monitor: LockMonitor, step: int, nominal: Doubles, places: Doubles) -> tuple[bool, ...]:
+    trusted = trusts(monitor, step)
+    if trusted:
+        solve_flow(track.spread, step - _WINDOW_RADIUS, track.window[: len(track.spread)], track.flows[1])
+        displace(nominal, track.offsets[step % len(track.offsets)], track.across, track.flows[1], places)
+        drop_jitter(nominal, places)
+    confirmed, lost = standing(monitor)
+    return trusted, confirmed, lost
 
 
 class Tracker:
@@ -53,76 +123,61 @@ class Tracker:
     """
 
     def __init__(self, tiles: TileCache, samples: int) -> None:
-        self._tiles = tiles
-        self.lock = LockMonitor(samples)
-        width = row_width(samples)
-        window = np.exp(-0.5 * (np.arange(-_WINDOW_RADIUS, _WINDOW_RADIUS + 1) / _WINDOW_SIGMA) ** 2)
-        self._window = (window / window.sum()).astype(np.float32)
-        self._across = zeros(width)
-        self._across[MARGIN : MARGIN + samples] = np.linspace(-1, 1, samples)
-        self._sampled = zeros(3 * QUAD + 1, width)
-        self._details = Ring(2, flow.DETAIL_ROWS, width)
-        self._terms = zeros(flow.TERMS, width)
-        self._spread_terms = Ring(_WINDOW_RADIUS + DELAY_LINES + 1, flow.TERMS, width)
-        self._offsets = Ring(DELAY_LINES + 1, 4, dtype=np.float64)
-        self._expected_flow, self._flow = zeros(2, width), zeros(2, width)
-        self._places = np.zeros((2, samples))
-        self._levels, self._sums = np.ones((flow.LEVEL_ROWS, QUAD)), np.zeros((flow.LEVEL_ROWS, QUAD))
-        self._information, self._pull = np.zeros((4, 4)), np.zeros(4)
-        self._state = np.zeros((line_offset.STATE_ROWS, 4))
-        self.offset, self._moved = self._state[line_offset.OFFSET], self._state[line_offset.MOVED]
+        self._tiles, self._monitor, width = tiles, LockMonitor.new(samples), row_width(samples)
+        self._track = track = _Track(
+            state=np.zeros((line_offset.STATE_ROWS, 4)),
+            offsets=np.zeros((DELAY_LINES + 1, 4)),
+            spread=zeros(_WINDOW_RADIUS + DELAY_LINES + 1, flow.TERMS, width),
+            flows=zeros(2, 2, width),
+            levels=np.ones((flow.LEVEL_ROWS, QUAD)),
+            lines_learnt=np.zeros(1, np.int64),
+            across=zeros(width),
+            window=(_GAUSSIAN / _GAUSSIAN.sum()).astype(np.float32),
+        )
+        track.across[MARGIN : MARGIN + samples] = np.linspace(-1, 1, samples)
+        self._now = _Comparison(
+            places=np.zeros((2, samples)),
+            sampled=zeros(3 * QUAD + 1, width),
+            details=zeros(2, flow.DETAIL_ROWS, width),
+            terms=zeros(flow.TERMS, width),
+            sums=np.zeros((flow.LEVEL_ROWS, QUAD)),
+            information=np.zeros((4, 4)),
+            pull=np.zeros(4),
+        )
+        self.offset = track.state[OFFSET]
         self.restart(np.zeros(2), 0)
 
     def restart(self, offset: Doubles, number: int) -> None:
         """Start from a (row, column) offset found for line `number`."""
+        state = self._track.state
         self.offset[:] = *offset, 0, 0
-        self._state[line_offset.VELOCITY] = self._state[line_offset.DRIFT]
-        self._state[line_offset.JITTER] = line_offset.MOST_JITTER
+        state[line_offset.VELOCITY] = state[line_offset.DRIFT]
+        state[line_offset.JITTER] = line_offset.MOST_JITTER
         self._number = number
-        self._lines_learnt = 0
-        self._expected_flow[:] = 0
-        self.lock.restart()
+        self._track.lines_learnt[0] = self._track.flows[0] = 0
+        self._monitor.restart()
+        self.confirmed = self.lost = False
+
+    def forgive(self) -> None:
+        """Forget the lines that have been doubted so far."""
+        self._monitor.forgive()
+        self.lost = False
 
     def expected_offset(self, number: int) -> Doubles:
-        return np.asarray(self.offset + self._state[line_offset.DRIFT] * (number - self._number))[:2]
+        return np.asarray(self.offset + self._track.state[line_offset.DRIFT] * (number - self._number))[:2]
 
     def skip(self, step: int) -> None:
-        self._spread_terms[step][:] = 0
-        self.lock.skip(step)
+        self._track.spread[step % len(self._track.spread)] = 0
+        self._monitor.skip(step)
 
     def follow(self, step: int, number: int, nominal: Doubles, test: Floats) -> None:
         """Take in one line: its components and mask, and its places before alignment."""
-        lines, self._number, detail = number - self._number, number, self._details[step]
-        line_offset.predict(self._state, lines)
-        for _ in range(_ITERATIONS):
-            weight = self._measure(nominal, test, detail)
-            if line_offset.correct(self._state, self._information, self._pull) < _SETTLED_PIXELS:
-                break
-        _expect_flow(
-            self._terms, self._across, self._moved, self._window, self._spread_terms.data, step, self._expected_flow
-        )
-        self._offsets[step][:] = self.offset
-        line_offset.adapt(self._state, lines, self.lock.observe(step, detail, self._details[step - 1], self._levels))
-        if weight > _FEWEST_PIXELS:
-            self._lines_learnt += 1
-            flow.blend_levels(self._levels, self._sums, weight, min(self._lines_learnt + 1, _LEVEL_MEMORY_LINES))
+        line, self._number, waiting = (step, number - self._number, nominal, test), number, _NOT_WAITING
+        while (waiting := _follow(self._track, self._now, self._monitor, self._tiles.tiles, line, waiting)) >= 0:
+            self._tiles.require(self._now.places)
 
-    def settle(self, step: int, nominal: Doubles) -> Doubles:
-        """The final places of a step, DELAY_LINES after it was followed."""
-        places = np.empty_like(nominal)
-        _settle(
-            self._spread_terms.data, step, self._window, self._offsets[step], self._across, nominal, self._flow, places
-        )
-        return places
-
-    def _measure(self, nominal: Doubles, test: Floats, detail: Floats) -> float:
-        displace(nominal, self.offset, self._across, self._expected_flow, self._places)
-        self._tiles.sample(self._places, self._sampled, slopes=True)
-        flow.keep_detail(test, self._sampled, detail)
-        if self._lines_learnt == 0 and (count := detail[-1].sum()):
-            squares = (detail[:-1].astype(np.float64) ** 2).sum(axis=1).reshape(4, QUAD) / count + 1e-9
-            self._levels[:2], self._levels[2] = squares[:2], 0.5
-            self._levels[3] = ((squares[2] + squares[3]) / squares[1]).sum() / 0.5
-        weight = flow.weigh_terms(detail, self._levels, self._terms, self._sums)
-        flow.line_equations(self._terms, self._across, self._information, self._pull)
-        return weight
+    def settle(self, step: int, nominal: Doubles) -> Doubles | None:
+        """The final places of a step, DELAY_LINES after it was followed. None if they cannot be trusted."""
+        places = np.empty(nominal.shape)
+        trusted, self.confirmed, self.lost = _settle(self._track, self._monitor, step, nominal, places)
+        return places if trusted else None

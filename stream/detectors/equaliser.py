@@ -44,7 +44,7 @@ class Equaliser:
                 white @ (centred[rank:] - matrix @ centred[:rank]),
                 white @ predicted,
                 white @ self._tilt @ predicted,
-                whitener_of(covariance[:rank, :rank]) @ centred[:rank],
-                whitener_of(covariance[rank:, rank:]) @ centred[rank:],
+                self._moments.whitener[:rank, :rank] @ centred[:rank],
+                self._moments.test_whitener @ centred[rank:],
             ]
         )

@@ -5,7 +5,8 @@ from typing import Literal
 import numpy as np
 
 from stream.arrays import Doubles, Floats
-from stream.rings import MARGIN
+from stream.detectors.moment_kernels import count_present, gather, measure_distances, weigh
+from stream.kernels.whitening import whiten
 
 _SAMPLES_PER_LINE = 100
 _SETTLED_LINES = 128
@@ -34,45 +35,52 @@ class RunningMoments:
         floor: float,
         reference_rank: int | None = None,
     ) -> None:
-        self._columns = slice(MARGIN, MARGIN + samples)
+        self._samples = samples
         self._interval = max(samples // _SAMPLES_PER_LINE, 1) if memory_lines else 1
         self._fading = 1 - min(self._interval / memory_lines, 0.5) if memory_lines else 1.0
         self._robust, self._floor, self._reference_rank = robust, floor, reference_rank
         self._origin = np.zeros(dimensions)
         self._weight, self._sum, self._products = 0.0, np.zeros(dimensions), np.zeros((dimensions, dimensions))
         self._lines = self._fitted_lines = 0
+        self._every_line_until = _STARTING_REFITS[-1] if robust else 1
         self._first_pixels: list[Doubles] = []
         self._frozen = False
         self.version = 0
         self.mean, self.covariance, self.whitener = np.zeros(dimensions), np.eye(dimensions), np.eye(dimensions)
+        self.test_whitener = np.eye(dimensions - (reference_rank or 0))
+
+    def passes_over(self) -> bool:
+        """Whether the next line is one that is not learnt from. If so, it has now been counted."""
+        if self._lines < self._every_line_until or (self._lines + 1) % self._interval == 0:
+            return False
+        self._lines += 1
+        return True
 
     def learn(self, rows: Floats) -> None:
         """Take padded rows: one for each dimension, then the mask."""
-        starting = self._robust and self._lines < _STARTING_REFITS[-1]
-        if self._lines == _SETTLED_LINES and self._interval > 4:
-            self._interval, self._fading = 2 * self._interval, self._fading**2
-        if (self._lines + 1) % self._interval and self._lines and not starting:
-            self._lines += 1
+        if self.passes_over():
             return
-        present = rows[-1, self._columns]
-        if self._frozen or not present.any():
+        starting = self._robust and self._lines < _STARTING_REFITS[-1]
+        if self._frozen or not (count := count_present(rows)):
             return
         self._lines += 1
-        line = rows[:-1, self._columns]
-        values = (line if present.all() else line[:, present > 0]).astype(np.float64)
+        values = np.empty((len(self._origin), count))
+        gather(rows, self._samples, self._origin, values)
         if self._lines == 1:
             self._origin = values.mean(axis=1)
-        values -= self._origin[:, None]
+            values -= self._origin[:, None]
         if starting:
             self._first_pixels.append(values[:, self._lines % self._interval :: self._interval])
             if self._lines in _STARTING_REFITS:
-                self._start_from(np.concatenate(self._first_pixels, axis=1))
+                self._start_from(np.ascontiguousarray(np.concatenate(self._first_pixels, axis=1)))
             return
         self._first_pixels = []
         self.discount(self._fading)
-        self._add(values, self._weights(values) if self._robust and self.version else None)
+        self._add(values, self._weighted(values) if self._robust and self.version else None)
         if self._lines - self._fitted_lines >= min(self._fitted_lines // 4, _LONGEST_REFIT_LINES):
             self._refit()
+        if self._lines <= _SETTLED_LINES < self._lines + self._interval and self._interval > 4:
+            self._interval, self._fading = 2 * self._interval, self._fading**2
 
     def discount(self, share: float) -> None:
         """Count the lines so far for less, because they are about to be seen again."""
@@ -83,43 +91,41 @@ class RunningMoments:
             self._refit()
         self._frozen = True
 
-    def _add(self, values: Doubles, weights: Doubles | None) -> None:
-        weighted = values if weights is None else values * weights
-        self._weight += values.shape[1] if weights is None else float(weights.sum())
-        self._sum += weighted.sum(axis=1)
-        self._products += weighted @ values.T
+    def _add(self, values: Doubles, weighted: Doubles | None) -> None:
+        """`weighted` is as `weigh` fills it."""
+        sums = (values if weighted is None else weighted).sum(axis=1)
+        self._weight += values.shape[1] if weighted is None else float(sums[-1])
+        self._sum += sums[: len(values)]
+        self._products += (values if weighted is None else weighted[:-1]) @ values.T
 
     def _start_from(self, values: Doubles) -> None:
         """With no fit yet to judge pixels by, begin from the most ordinary, lest a large change hide inside the fit."""
         dimensions, count = values.shape
-        weights = None
-        for turn in range(3 if count > 8 * dimensions else 1):
-            if turn:
-                weights = self._weights(values)
-            elif count > 8 * dimensions:
-                paired = 2 * (self._reference_rank or 0) == dimensions
-                signs = (
-                    np.concatenate([values, values[dimensions // 2 :] - values[: dimensions // 2]])
-                    if paired
-                    else values
-                )
-                offsets = np.abs(signs - np.median(signs, axis=1, keepdims=True))
-                oddness = np.max(offsets / (np.median(offsets, axis=1, keepdims=True) + 1e-30), axis=0)
-                weights = (oddness <= np.quantile(oddness, _ORDINARY_SHARE)).astype(np.float64)
+        has_choice = count > 8 * dimensions
+        for turn in range(3 if has_choice else 1):
             self.discount(0)
-            self._add(values, weights)
+            if turn:
+                self._add(values, self._weighted(values))
+            else:
+                self._add(self._most_ordinary(values) if has_choice else values, None)
             self._refit()
 
-    def _weights(self, values: Doubles) -> Doubles:
-        centred = values - (self.mean - self._origin)[:, None]
-        squares = np.square(self.whitener @ centred)
-        distances = squares.sum(axis=0)
-        if rank := self._reference_rank:
-            in_test = np.square(self._test_whitener @ centred[rank:]).sum(axis=0)
-            distances /= np.maximum(np.minimum(squares[:rank].sum(axis=0), in_test) / (2 * rank), 1)
-        median = np.partition(distances, len(distances) // 2)[len(distances) // 2]
-        limit = max(_OUTLIER_DISTANCE_PER_DIMENSION * len(values), _OUTLIER_OVER_MEDIAN * median)
-        return np.asarray((limit / np.maximum(distances, limit)) ** 3)
+    def _most_ordinary(self, values: Doubles) -> Doubles:
+        half = len(values) // 2
+        paired = 2 * (self._reference_rank or 0) == len(values)
+        signs = np.concatenate([values, values[half:] - values[:half]]) if paired else values
+        offsets = np.abs(signs - _medians(signs))
+        oddness = np.max(offsets / (_medians(offsets) + 1e-30), axis=0)
+        return values[:, oddness <= np.sort(oddness)[int(_ORDINARY_SHARE * (len(oddness) - 1))]]
+
+    def _weighted(self, values: Doubles) -> Doubles:
+        dimensions, count = values.shape
+        distances, weighted = np.empty((3, count)), np.empty((dimensions + 1, count))
+        measure_distances(self._whiteners @ values, self._white_mean, dimensions, self._reference_rank or 0, distances)
+        median = np.partition(distances[0], count // 2)[count // 2]
+        limit = max(_OUTLIER_DISTANCE_PER_DIMENSION * dimensions, _OUTLIER_OVER_MEDIAN * median)
+        weigh(values, distances[0], limit, weighted)
+        return weighted
 
     def _refit(self) -> None:
         self._fitted_lines = self._lines
@@ -136,17 +142,29 @@ class RunningMoments:
             try:
                 self.whitener = whitener_of(self.covariance)
                 if rank := self._reference_rank:
-                    self._test_whitener = whitener_of(self.covariance[rank:, rank:])
+                    self.test_whitener = whitener_of(self.covariance[rank:, rank:])
+                break
             except np.linalg.LinAlgError:
                 ridge *= 100
-            else:
-                return
+        self._whiteners = np.zeros((2 * len(offset) - (rank or len(offset)), len(offset)))
+        self._whiteners[: len(offset)] = self.whitener
+        if rank:
+            self._whiteners[len(offset) :, rank:] = self.test_whitener
+        self._white_mean = self._whiteners @ offset
+
+
+def _medians(rows: Doubles) -> Doubles:
+    """As a column. NumPy's vectorised sort is several times quicker than its median."""
+    ordered, count = np.sort(rows, axis=1), rows.shape[1]
+    return np.asarray((ordered[:, (count - 1) // 2, None] + ordered[:, count // 2, None]) / 2)
 
 
 def whitener_of(covariance: Doubles) -> Doubles:
     """The lower triangular W with W @ covariance @ W.T = I."""
-    spread = np.sqrt(np.diag(covariance))
-    return np.asarray(np.tril(np.linalg.inv(np.linalg.cholesky(covariance / np.outer(spread, spread)))) / spread)
+    whitener = np.empty(covariance.shape)
+    if not whiten(np.array(covariance, np.float64, order="C"), whitener):
+        raise np.linalg.LinAlgError("the covariance is not positive definite")
+    return whitener
 
 
 def matrix_power(covariance: Doubles, power: float) -> Doubles:

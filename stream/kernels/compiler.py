@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
@@ -15,6 +16,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Not the whole of fastmath: "nnan" and "ninf" would remove the checks that keep absent values out.
 FLOAT_FLAGS = ("contract", "nsz")
+
+# Kernels loop a few times over wide vectors. Unrolled for unknown counts, they are larger, slower and slow to compile.
+llvmlite.binding.set_option("swathwatch", "-unroll-runtime=false")
 
 
 class _SafeCache(FunctionCache):
@@ -73,13 +77,19 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def brief_kernel(function: Function) -> Function:
+    """A kernel of some microseconds. It keeps the GIL, which would take longer than that to get back."""
+    return _compile(function, nogil=False)
+
+
 def inlined_kernel(function: Function) -> Function:
     """A lean kernel that is called for each pixel with many arguments."""
     return _compile(function, _nrt=False, forceinline=True)
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=set(FLOAT_FLAGS), **options)(function)
+    shared = {"nogil": True, "error_model": "numpy", "fastmath": set(FLOAT_FLAGS), "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**shared | options)(function)
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = _SafeCache(function)
     return cast(Function, compiled)

@@ -18,7 +18,10 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from stream.kernels.compiler import FLOAT_FLAGS
 
 LANES = 32
+OCTET = 8
 QUAD = 4
+_CACHE_LINE_BYTES = 64
+_BYTES_AHEAD = 256
 
 
 class _Lanes(types.Type):
@@ -127,12 +130,23 @@ def _is_indexed(array: Any, indices: Any) -> bool:
     return isinstance(array, types.Array) and array.layout == "C" and array.ndim == len(indices)
 
 
-def _loader(lanes: _Lanes) -> Callable[..., Any]:
+def _hint(builder: Any, pointer: Any, bytes_ahead: int) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[ir.IntType(32)] * 3])
+    for_reading, into_every_level, as_data = (ir.Constant(ir.IntType(32), flag) for flag in (0, 3, 1))
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    address = builder.gep(builder.bitcast(pointer, cgutils.voidptr_t), [cgutils.intp_t(bytes_ahead)])
+    builder.call(hint, [address, for_reading, into_every_level, as_data])
+
+
+def _loader(lanes: _Lanes, copies: int = 1, streams: bool = False) -> Callable[..., Any]:
     def load(_: Any, array: Any, *indices: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            where = cgutils.unpack_tuple(builder, values[1])
-            pointer, vector = _address(context, builder, array, values[0], signature.args[1], where, lanes.width)
+            where, width = cgutils.unpack_tuple(builder, values[1]), lanes.width // copies
+            pointer, vector = _address(context, builder, array, values[0], signature.args[1], where, width)
+            for offset in range(0, width * array.dtype.bitwidth // 8 if streams else 0, _CACHE_LINE_BYTES):
+                _hint(builder, pointer, _BYTES_AHEAD + offset)
             loaded = builder.load(pointer, align=1, typ=vector)
+            loaded = builder.shuffle_vector(loaded, loaded, _indices(list(range(width)) * copies))
             return loaded if array.dtype == types.float32 else builder.uitofp(loaded, lanes.vector)
 
         if _is_indexed(array, indices) and array.dtype in (types.float32, types.uint16):
@@ -165,13 +179,30 @@ def _prefetch(_: Any, array: Any, *indices: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         where = cgutils.unpack_tuple(builder, values[1])
         pointer, _ = _address(context, builder, array, values[0], signature.args[1], where, 1)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[ir.IntType(32)] * 3])
-        for_reading, into_every_level, as_data = (ir.Constant(ir.IntType(32), flag) for flag in (0, 3, 1))
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [builder.bitcast(pointer, cgutils.voidptr_t), for_reading, into_every_level, as_data])
+        _hint(builder, pointer, 0)
         return context.get_dummy_value()
 
     return (types.none(array, types.StarArgTuple.from_types(indices)), emit) if _is_indexed(array, indices) else None
+
+
+def _transpose_block(_: Any, source: Any, row: Any, column: Any, out: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def address(kind: Any, array: Any, first: Any, down: int, second: Any) -> Any:
+            where = builder.add(first, cgutils.intp_t(down)), second
+            return _address(context, builder, kind, array, [types.intp] * 2, where, OCTET)
+
+        sources = [address(source, values[0], values[1], i, values[2]) for i in range(OCTET)]
+        rows = [builder.load(pointer, align=1, typ=vector) for pointer, vector in sources]
+        halves = [_indices([start + i // 2 + i % 2 * OCTET for i in range(OCTET)]) for start in (0, QUAD)]
+        for _ in range(3):
+            rows = [builder.shuffle_vector(rows[i], rows[i + QUAD], half) for i in range(QUAD) for half in halves]
+        for i, turned in enumerate(rows):
+            builder.store(turned, address(out, values[3], values[2], i, values[1])[0], align=1)
+        return context.get_dummy_value()
+
+    if _is_indexed(source, (row, column)) and _is_indexed(out, (row, column)) and source.dtype == out.dtype:
+        return types.none(source, types.intp, types.intp, out), emit
+    return None
 
 
 def _total(_: Any, lanes: Any) -> Any:
@@ -188,10 +219,15 @@ def _total(_: Any, lanes: Any) -> Any:
 
 # load(array, *index) reads along the last axis from that index on; store(lanes, array, *index) writes there.
 load = _loader(_Lanes(LANES))
-load_quad = _loader(_Lanes(QUAD))
+# load_streaming also asks for what comes next in the row: hardware follows only a few rows at a time by itself.
+load_streaming = _loader(_Lanes(LANES), streams=True)
+load_octet = _loader(_Lanes(OCTET))
+load_quad_twice = _loader(_Lanes(OCTET), copies=2)
 filled = _filler(_Lanes(LANES))
-filled_quad = _filler(_Lanes(QUAD))
+filled_octet = _filler(_Lanes(OCTET))
 store: Callable[..., None] = intrinsic(_store)
 # prefetch(array, *index) asks for a cache line ahead of time. Any index is safe.
 prefetch: Callable[..., None] = intrinsic(_prefetch)
+# transpose_block(source, row, column, out) copies OCTET x OCTET values to out[column:, row:], in their own type.
+transpose_block: Callable[..., None] = intrinsic(_transpose_block)
 total: Callable[..., float] = intrinsic(_total)

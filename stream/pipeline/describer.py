@@ -11,7 +11,7 @@ from stream.alerts.materials import Materials
 from stream.alerts.pictures import Pictures, colour_channels, colour_matrix
 from stream.arrays import Doubles, Floats
 from stream.errors import SwathwatchError
-from stream.kernels.compiler import kernel
+from stream.kernels.compiler import brief_kernel
 from stream.pipeline.intake import HeldLine
 from stream.pipeline.pipeline import Pipeline
 from stream.records import GROUND_KNOTS, Alert, Evidence, Flight, Kind, Place
@@ -196,10 +196,16 @@ class Describer:
         return Place(*place) if np.isfinite(place).all() else None
 
 
-@kernel
 def at_knots(rows: Doubles) -> Doubles:
     """(2, samples) interpolated at evenly spaced samples, as (GROUND_KNOTS, 2)."""
-    out, last = np.empty((GROUND_KNOTS, 2)), rows.shape[1] - 1
+    out = np.empty((GROUND_KNOTS, 2))
+    _interpolate_knots(rows, out)
+    return out
+
+
+@brief_kernel
+def _interpolate_knots(rows: Doubles, out: Doubles) -> None:
+    last = rows.shape[1] - 1
     for knot in range(GROUND_KNOTS):
         sample = knot * last / (GROUND_KNOTS - 1)
         below = int(sample)
@@ -207,4 +213,3 @@ def at_knots(rows: Doubles) -> Doubles:
             out[knot, axis] = rows[axis, below] + (rows[axis, min(below + 1, last)] - rows[axis, below]) * (
                 sample - below
             )
-    return out

@@ -6,16 +6,16 @@ import numpy as np
 
 from stream.arrays import Array, Doubles, Mask
 from stream.errors import SwathwatchError
-from stream.kernels.compiler import lean_kernel
+from stream.kernels.compiler import brief_kernel
 from stream.kernels.lanes import LANES
 from stream.records import LOOK_AHEAD_LINES, Flight, ScanLine
 from stream.rings import Ring
-from stream.spectra.projection import copy_raw, kernel_type, read_only, saturation_of, suits_kernel
+from stream.spectra.projection import copy_raw, kernel_type, read_only, saturation_of
 
 _PROBES = 8
 
 
-@lean_kernel
+@brief_kernel
 def band_went_flat(raw: Array, samples: int, lively: Mask) -> bool:
     """Whether a band that varied on the last line holds one value on this one, while most others still vary."""
     went_flat, varying = False, 0
@@ -32,7 +32,7 @@ def band_went_flat(raw: Array, samples: int, lively: Mask) -> bool:
     return went_flat and 2 * varying > len(raw)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class HeldLine:
     """A line inside the engine. `raw` is good until the line is scored.
 
@@ -56,7 +56,8 @@ class Intake:
 
     def __init__(self, flight: Flight) -> None:
         self._flight = flight
-        self._ring: Ring | None = None
+        self._ring: Ring
+        self._given_type: np.dtype[np.generic] | None = None
         self.taken = 0
         self._lively = np.zeros(flight.bands, bool)
         self.last_number: int | None = None
@@ -64,20 +65,27 @@ class Intake:
 
     def take(self, line: ScanLine) -> HeldLine:
         self._check(line)
-        dtype = kernel_type(line.values.dtype)
-        if self._ring is None or self._ring.data.dtype != dtype:
-            self._ring = Ring(LOOK_AHEAD_LINES + 2, self._flight.bands, max(self._flight.samples, LANES), dtype=dtype)
-            self.saturation = saturation_of(line.values.dtype, self._flight.saturation)
+        if line.values.dtype is not self._given_type:
+            self._expect(line.values.dtype)
         self.taken += 1
         self.last_number = line.number
         raw = line.values
-        if not (line.given_up and suits_kernel(raw)):
+        if not (line.given_up and self._type_suits and (flags := raw.flags).c_contiguous and flags.aligned):
             raw = self._ring[self.taken]
             copy_raw(line.values, raw)
-        positions = None if line.positions is None else np.array(line.positions, np.float64, order="C")
+        positions = line.positions
+        if positions is not None and not (line.given_up and positions.dtype == np.float64 and positions.flags.carray):
+            positions = np.array(positions, np.float64, order="C")
         held = HeldLine(line.number, read_only(raw), line.time_ns, line.received_s, positions)
         held.lost_a_band = band_went_flat(held.raw, self._flight.samples, self._lively)
         return held
+
+    def _expect(self, given: np.dtype[np.generic]) -> None:
+        flight, dtype = self._flight, kernel_type(given)
+        if self._given_type is None or self._ring.data.dtype != dtype:
+            self._ring = Ring(LOOK_AHEAD_LINES + 2, flight.bands, max(flight.samples, LANES), dtype=dtype)
+            self.saturation = saturation_of(given, flight.saturation)
+        self._given_type, self._type_suits = given, given == dtype and flight.samples >= LANES
 
     def _check(self, line: ScanLine) -> None:
         flight = self._flight

@@ -1,5 +1,6 @@
 """Where to look for a block of lines that has no lock, and in which order."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -41,6 +42,11 @@ class LockSearch:
         middle_first = sorted(set(starts.tolist()), key=lambda start: abs(start - starts[-1] / 2))
         self._chunks = [slice(start, start + CHUNK_SAMPLES) for start in middle_first]
         self._attempts = self._sweeps = 0
+
+    def anticipate(self, nominal: Doubles) -> None:
+        """Start to read the ground that the first attempt looks at, around a line's places."""
+        for rows, columns in itertools.product((-self._reach, self._reach), repeat=2):
+            self._tiles.read_ahead(nominal[:, self._chunks[0]] + [[rows], [columns]])
 
     def find(self, lines: list[HeldLine], block: Floats, expected: Doubles, heading_known: bool) -> Doubles | None:
         """The offset at the last line, with the placement turned to the heading found.

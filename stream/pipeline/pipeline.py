@@ -12,16 +12,18 @@ from stream.kernels.compiler import lean_kernel
 from stream.pipeline.intake import HeldLine
 from stream.pipeline.lock_search import LockSearch
 from stream.pipeline.placement import Placement
-from stream.pipeline.spectra import Spectra
+from stream.pipeline.spectra import Spectra, level_of
 from stream.pipeline.stopwatch import Stopwatch
 from stream.records import LOOK_AHEAD_LINES, Lock
+from stream.reference.interpolation import interpolate
 from stream.reference.reference import Reference
 from stream.reference.tile_cache import TileCache
 from stream.reference.tile_loader import TileLoader
+from stream.reference.tiles import Tiles, missing_tiles
 from stream.rings import PairRing, Ring, row_width, zeros
 from stream.settings import Settings
 from stream.spectra.band_selection import RunningNoise
-from stream.spectra.noise import whole_runs
+from stream.spectra.noise import estimate_noise, whole_runs
 
 _PAIR_DEPTH = 32
 _READ_AHEAD_LINES = 40
@@ -40,6 +42,15 @@ def join_passes(reference: Floats, test: Floats, pair: Floats) -> None:
         source, out = reference[row] if row < first else test[row - first], pair[row]
         for column in range(pair.shape[1]):
             out[column] = source[column] * present[column]
+
+
+@lean_kernel
+def _sample_and_join(tiles: Tiles, places: Doubles, sampled: Floats, test: Floats, pair: Floats) -> bool:
+    """Returns whether the tiles were all there."""
+    complete = not missing_tiles(tiles, places)
+    interpolate(tiles, places, sampled)
+    join_passes(sampled, test, pair)
+    return complete
 
 
 class Pipeline:
@@ -81,23 +92,17 @@ class Pipeline:
     def lock(self) -> Lock:
         if self._tracker is None:
             return "off"
-        return "locked" if self._tracker.lock.confirmed and not self.lost else "searching"
+        return "locked" if self._tracker.confirmed and not self._tracker.lost else "searching"
 
     @property
     def lost(self) -> bool:
-        return self._tracker is not None and self._tracker.lock.lost
-
-    @property
-    def paired_step(self) -> int:
-        return self._step - self._align_delay
-
-    @property
-    def scored_step(self) -> int:
-        return self.paired_step - self.detector.look_ahead
+        return self._tracker is not None and self._tracker.lost
 
     def advance(self, line: HeldLine | None) -> HeldLine | None:
         """Take a line, or None for a missing one. Returns the line whose scores are now in `scores`, if any."""
         self._step += 1
+        self.paired_step = self._step - self._align_delay
+        self.scored_step = self.paired_step - self.detector.look_ahead
         self._lines[self._step % len(self._lines)] = line
         self._take(line)
         self._pair_up(self.paired_step)
@@ -130,26 +135,19 @@ class Pipeline:
             self._stopwatch.lap("align")
 
     def _pair_up(self, step: int) -> None:
-        line = self._lines[step % len(self._lines)]
-        if line is not None and line.repeated and line.places is not None:
-            self._tiles.sample(line.places, self._sampled)
-            join_passes(self._sampled, self.tests[step], self.pair[step])
+        line, pair = self._lines[step % len(self._lines)], self.pair[step]
+        places = line and (line.places if line.repeated else line.nominal)
+        if self._tracker and line and places is not None and not line.repeated:
+            places = self._tracker.settle(step, places)
+            self.ever_locked |= places is not None and self._tracker.confirmed
+        if line is None or places is None:
+            pair[:] = 0
             return
-        if (
-            line is None
-            or line.repeated
-            or line.nominal is None
-            or (self._tracker and not self._tracker.lock.trusts(step))
-        ):
-            self.pair[step][:] = 0
-            return
-        line.places = line.nominal
-        if self._tracker:
-            line.places = self._tracker.settle(step, line.nominal)
-            self.ever_locked |= self._tracker.lock.confirmed
-        self._tiles.sample(line.places, self._sampled)
-        join_passes(self._sampled, self.tests[step], self.pair[step])
-        if self._plan.measures_misregistration and not self._rehearsing:
+        line.places = places
+        if not _sample_and_join(self._tiles.tiles, places, self._sampled, self.tests[step], pair):
+            self._tiles.require(places)
+            _sample_and_join(self._tiles.tiles, places, self._sampled, self.tests[step], pair)
+        if self._plan.measures_misregistration and not (self._rehearsing or line.repeated):
             self._residual.learn(step)
             self.context.misregistration = self._residual.estimate
 
@@ -162,23 +160,35 @@ class Pipeline:
                 ahead = nominal + (nominal - earlier.nominal) * (_READ_AHEAD_LINES / _READ_AHEAD_EVERY)
             self._tiles.read_ahead(ahead + self._tracker.offset[:2, None] if self._tracker else ahead)
 
+    def anticipate(self, line: HeldLine) -> None:
+        """While the first lines gather, start to read the ground that `lock_on` will look at."""
+        nominal = self.placement.nominal(line)
+        self._tiles.read_ahead(nominal)
+        if self._tracker:
+            self._search.anticipate(nominal)
+
     def lock_on(self, lines: list[HeldLine], pixels: Doubles) -> bool:
         """Find `lines` in the reference and get ready for the first of them. `pixels` samples their channels."""
-        offset: Doubles | None = np.zeros(2)
+        needs_noise = self._plan.band_selection and not self.started
+        noise = self._background.fitter.submit(lambda: estimate_noise(whole_runs(pixels))) if needs_noise else None
+        level = None if self.started else level_of(pixels[np.isfinite(pixels[:, 0])])
+        expected = self._tracker.expected_offset(lines[-1].number) if self._tracker else np.zeros(2)
+        self._fit_gain(lines, level, expected)
         if self._tracker:
-            expected = self._tracker.expected_offset(lines[-1].number)
-            self._fit_gain(lines, pixels, expected)
             block = zeros(len(lines), *self.tests[0].shape)
             for line, rows in zip(lines, block, strict=True):
                 self.spectra.project(line, rows)
+            heading = self.placement.heading
             offset = self._search.find(lines, block[..., self.pair.columns], expected, self.ever_locked)
-        if offset is None:
-            return False
-        self._fit_gain(lines, pixels, offset)
-        if self._tracker:
+            if offset is None:
+                if noise:
+                    noise.cancel()
+                return False
+            if (offset != expected).any() or heading != self.placement.heading:
+                self._fit_gain(lines, level, offset)
             self._tracker.restart(offset, lines[-1].number)
         if not self.started:
-            self._build_detector(pixels)
+            self._build_detector(noise and RunningNoise(noise.result(), self._background))
         self._rehearse(lines)
         self.started = True
         return True
@@ -188,17 +198,16 @@ class Pipeline:
             moments.freeze()
         self._learning_afresh = True
 
-    def _fit_gain(self, lines: list[HeldLine], pixels: Doubles, offset: Doubles) -> None:
-        if self.started:
+    def _fit_gain(self, lines: list[HeldLine], test_level: Doubles | None, offset: Doubles) -> None:
+        if test_level is None:
             return
         ground = []
         for line in lines[::2]:
             self._tiles.sample(self.placement.nominal(line) + offset[:, None], self._sampled)
             ground.append(self._sampled[:-1, self._sampled[-1] > 0].T[:: 1 + self.pair.samples // 512])
-        self.spectra.fit_gain(pixels[np.isfinite(pixels[:, 0])], np.concatenate(ground).astype(np.float64))
+        self.spectra.fit_gain(test_level, np.concatenate(ground).astype(np.float64))
 
-    def _build_detector(self, pixels: Doubles) -> None:
-        noise = RunningNoise(whole_runs(pixels), self._background) if self._plan.band_selection else None
+    def _build_detector(self, noise: RunningNoise | None) -> None:
         spectra = self.spectra
         self.context = Context(
             self._settings,
@@ -220,7 +229,7 @@ class Pipeline:
                 self.rehearsed_scores.append(self.scores.copy())
         self._rehearsing = False
         if self._tracker:
-            self._tracker.lock.forgive()
+            self._tracker.forgive()
         if self._learning_afresh:
             self._learning_afresh = False
             for moments in self.context.moments:

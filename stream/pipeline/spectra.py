@@ -1,16 +1,19 @@
 """How one flight's raw values and the reference's become comparable components."""
 
+import math
+
 import numpy as np
 
-from stream.arrays import Doubles, Floats, Mask
+from stream.arrays import Array, Doubles, Floats, Mask
 from stream.detectors.catalogue import Plan
+from stream.kernels.compiler import brief_kernel
 from stream.pipeline.intake import HeldLine
 from stream.records import Flight
 from stream.reference.reference import Reference
 from stream.spectra.bands import BandMatch, usable_bands
-from stream.spectra.basis import fit_basis, whole_basis
-from stream.spectra.noise import RUN_LENGTH, whole_runs
-from stream.spectra.projection import channel_rows, make_binning, present_channels, project_line, saturation_of
+from stream.spectra.basis import whole_basis
+from stream.spectra.noise import RUN_LENGTH
+from stream.spectra.projection import channel_rows, make_binning, project_line
 
 _PIXELS_FOR_FITTING = 4096
 _WIDEST_GAIN_SPREAD = 1e4
@@ -18,25 +21,35 @@ _WIDEST_GAIN_SPREAD = 1e4
 
 def sample_of(lines: list[HeldLine], samples: int) -> Floats:
     """(bands, pixels): a few runs of neighbours from all over the lines."""
-    starts = np.arange(0, max(samples - RUN_LENGTH + 1, 1), RUN_LENGTH)
+    starts, length = np.arange(0, max(samples - RUN_LENGTH + 1, 1), RUN_LENGTH), min(RUN_LENGTH, samples)
     stride = -(-len(lines) * samples // _PIXELS_FOR_FITTING)
-    chosen = [
-        (starts[i % stride :: stride, None] + np.arange(min(RUN_LENGTH, samples))).ravel() for i in range(len(lines))
-    ]
-    return np.concatenate([line.raw[:, columns] for line, columns in zip(lines, chosen, strict=True)], axis=1).astype(
-        np.float32
-    )
+    chosen = [starts[i % stride :: stride].copy() for i in range(len(lines))]
+    sample, filled = np.empty((len(lines[0].raw), length * sum(map(len, chosen))), np.float32), 0
+    for line, runs in zip(lines, chosen, strict=True):
+        _copy_runs(line.raw, runs, length, sample, filled)
+        filled += length * len(runs)
+    return sample
+
+
+@brief_kernel
+def _copy_runs(raw: Array, starts: Array, length: int, out: Floats, first: int) -> None:
+    for band in range(len(raw)):
+        for run, start in enumerate(starts):
+            for i in range(length):
+                out[band, np.uint64(first + run * length + i)] = raw[band, np.uint64(start + i)]
 
 
 def usable_in(pixels: Floats, flight: Flight, saturation: float | None) -> Mask:
-    return usable_bands(np.where(pixels < (saturation or np.inf), pixels, np.nan), flight.no_data, flight.bad_bands)
+    return usable_bands(pixels, flight.no_data, flight.bad_bands, saturation or np.inf)
 
 
-def _level(pixels: Doubles) -> Doubles:
-    """Each channel's root mean square, which one wild value cannot raise."""
-    squares = pixels**2
-    ceiling = 100 * np.quantile(squares[:: 1 + len(squares) // 256], 0.9, axis=0)
-    return np.asarray(np.sqrt(np.minimum(squares, np.where(ceiling > 0, ceiling, np.inf)).mean(axis=0)) + 1e-20)
+def level_of(pixels: Doubles) -> Doubles:
+    """Each channel's root mean square, which one wild value cannot raise. Spoils (pixels, channels)."""
+    squares = np.square(pixels, out=pixels)
+    few = np.sort(squares[:: 1 + len(squares) // 256].T)
+    ceiling = 100 * few[:, math.ceil(0.9 * (few.shape[1] - 1))]
+    np.minimum(squares, np.where(ceiling > 0, ceiling, np.inf), out=squares)
+    return np.asarray(np.sqrt(squares.mean(axis=0)) + 1e-20)
 
 
 class Spectra:
@@ -57,29 +70,23 @@ class Spectra:
     ) -> None:
         self.match, self.samples = match, flight.samples
         self.targets = np.where(np.isnan(targets) @ match.test.T > 0, np.nan, np.nan_to_num(targets) @ match.test.T)
-        self.reference_binning = make_binning(
-            match.reference, reference.info.no_data, saturation_of(reference.sample.dtype, None)
-        )
         self.test_binning = make_binning(match.test, flight.no_data, saturation)
-        pixels = present_channels(reference.sample, self.reference_binning)
-        self.reference_pixels = pixels[np.isfinite(pixels[:, 0])]
-        if not len(self.reference_pixels):
-            self.reference_pixels = np.ones((1, pixels.shape[1]))
-        if plan.rank is None:
-            self.reference_basis, self.test_basis = whole_basis(len(match.reference)), whole_basis(len(match.test))
-        else:
-            self.reference_basis = self.test_basis = fit_basis(self.reference_pixels, whole_runs(pixels), plan.rank)
+        self.reference_binning, self.reference_pixels, self.reference_basis = reference.fit(match.reference, plan.rank)
+        self.test_basis = self.reference_basis if plan.rank else whole_basis(len(match.test))
         self.gain = np.ones(len(match.test))
         self._matrix = self.test_basis.kernel_matrix
         self.channels = channel_rows(self.test_binning, flight.samples)
 
-    def fit_gain(self, test_pixels: Doubles, reference_components: Doubles) -> None:
-        """From (pixels, channels) of the test and (pixels, components) of about the same ground."""
-        basis, ground = self.reference_basis, self.reference_pixels
+    def fit_gain(self, test_level: Doubles, reference_components: Doubles) -> None:
+        """From the test's `level_of` and (pixels, components) of about the same ground."""
+        basis = self.reference_basis
         if len(reference_components) >= RUN_LENGTH:
-            ground = reference_components @ basis.reconstruction.T + basis.offset
-        test, reference = (_level(pixels) for pixels in (test_pixels, ground))
-        gain = test / (reference if self.match.common else reference.mean())
+            ground = reference_components @ basis.reconstruction.T
+            ground += basis.offset
+        else:
+            ground = self.reference_pixels.copy()
+        reference = level_of(ground)
+        gain = test_level / (reference if self.match.common else reference.mean())
         self.gain = gain.clip(np.median(gain) / _WIDEST_GAIN_SPREAD, np.median(gain) * _WIDEST_GAIN_SPREAD)
         if basis.reduces:
             self.test_basis = basis.for_gain(self.gain)

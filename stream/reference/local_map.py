@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stream.arrays import Doubles
-from stream.kernels.compiler import lean_kernel
+from stream.kernels.compiler import brief_kernel
 
 _POWERS = [(i, j) for i in range(4) for j in range(4 - i)]
 _NODES = np.stack(np.meshgrid(*[np.linspace(-1, 1, 6)] * 2), axis=-1).reshape(-1, 2)
@@ -16,17 +16,18 @@ _REACH_IN_SWATHS = 1.5
 _RETRY_LINES = 256
 
 
-@lean_kernel
+@brief_kernel
 def evaluate_cubic(positions: Doubles, patch: Doubles, coefficients: Doubles, places: Doubles) -> bool:
     """Fill (2, samples) `places`. `patch` is a centre and a reach, in the units of (samples, 2) `positions`.
 
     Returns whether no position lies beyond it.
     """
-    outside, scale = 0, 1 / patch[2]
+    outside, first, second, scale = 0, patch[0], patch[1], 1 / patch[2]
+    flat = positions.reshape(-1)
     for axis in range(2):
         c = coefficients[axis]
         for sample in range(len(positions)):
-            u, v = (positions[sample, 0] - patch[0]) * scale, (positions[sample, 1] - patch[1]) * scale
+            u, v = (flat[2 * sample] - first) * scale, (flat[2 * sample + 1] - second) * scale
             outside += (abs(u) > 1) | (abs(v) > 1)
             value = c[4] + v * (c[5] + v * c[6]) + u * (c[7] + v * c[8] + u * c[9])
             places[axis, sample] = c[0] + v * (c[1] + v * (c[2] + v * c[3])) + u * value

@@ -1,14 +1,17 @@
 """The reference pass, with the bounded sample of it that every flight's basis is fitted to."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from stream.arrays import Array
+from stream.arrays import Array, Doubles
 from stream.errors import SwathwatchError
 from stream.reference.map_frame import MapFrame
 from stream.reference.raster import Raster
-from stream.settings import Settings
 from stream.spectra.bands import usable_bands
-from stream.spectra.noise import RUN_LENGTH
+from stream.spectra.basis import Basis, fit_basis, whole_basis
+from stream.spectra.noise import RUN_LENGTH, whole_runs
+from stream.spectra.projection import Binning, make_binning, present_channels, saturation_of
 
 _SAMPLE_PIXELS = 4096
 _PIECE_COLUMNS = 64
@@ -17,10 +20,18 @@ _MOST_PIECES = 4096
 _ROW_STEP, _COLUMN_STEP = 0.7548776662466927, 0.5698402909980532
 
 
+class Fit(NamedTuple):
+    """`pixels` is the present part of the sample, as (pixels, channels)."""
+
+    binning: Binning
+    pixels: Doubles
+    basis: Basis
+
+
 class Reference:
     """Open once for a run and shared by its flights. Only the sample is held in memory."""
 
-    def __init__(self, raster: Raster, settings: Settings | None = None) -> None:
+    def __init__(self, raster: Raster) -> None:
         self.raster = raster
         self.info = raster.info
         self.frame = MapFrame(raster.info.grid) if raster.info.grid else None
@@ -28,6 +39,20 @@ class Reference:
         self.usable_bands = usable_bands(self.sample.astype(np.float32), self.info.no_data, self.info.bad_bands)
         if not self.usable_bands.any():
             raise SwathwatchError(f"{self.info.name} has no usable band: each is bad or absent")
+        self._last_fit: tuple[Doubles, int | None, Fit] | None = None
+
+    def fit(self, to_channels: Doubles, rank: int | None) -> Fit:
+        """For a (channels, bands) matrix. The last fit is kept, because a run's flights mostly ask for the same."""
+        if (last := self._last_fit) and last[1] == rank and np.array_equal(last[0], to_channels):
+            return last[2]
+        binning = make_binning(to_channels, self.info.no_data, saturation_of(self.sample.dtype, None))
+        pixels = present_channels(self.sample, binning)
+        present = pixels[np.isfinite(pixels[:, 0])]
+        if not len(present):
+            present = np.ones((1, len(to_channels)))
+        basis = fit_basis(present, whole_runs(pixels), rank) if rank else whole_basis(len(to_channels))
+        self._last_fit = to_channels, rank, (fit := Fit(binning, present, basis))
+        return fit
 
     def _draw_sample(self) -> Array:
         """(bands, pixels), in runs of neighbours."""

@@ -2,35 +2,72 @@
 
 import logging
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
 from stream.arrays import Array, Floats
 from stream.errors import SwathwatchError
 from stream.kernels.compiler import lean_kernel
-from stream.kernels.lanes import QUAD
-from stream.reference.interpolation import TILE
+from stream.kernels.lanes import LANES, OCTET, prefetch, transpose_block
 from stream.reference.raster import Raster
+from stream.reference.tiles import TILE
 from stream.rings import MARGIN, zeros
 from stream.spectra.basis import Basis
-from stream.spectra.projection import Binning, channel_rows, kernel_raw, project_line
+from stream.spectra.projection import Binning, channel_rows, kernel_type, project_line, read_only
 
 _log = logging.getLogger(__name__)
 # Larger reads would push the detector's rings out of the processor's shared cache.
 _VALUES_PER_READ = 1_500_000
-_PIXELS_PER_PROJECTION = 1024
+# Few enough pixels that they stay in a core's own cache once they are transposed.
+_PIXELS_TRANSPOSED = 4 * LANES
+
+
+class _Scratch(NamedTuple):
+    """`raw` is a read-only view of `transposed`."""
+
+    channels: Floats
+    components: Floats
+    transposed: Array
+    raw: Array
 
 
 @lean_kernel
-def to_pixels(components: Floats, columns: int, strip: Floats) -> None:
-    """Padded rows of components, holding len(strip) rows of `columns` pixels end to end, to (rows, columns, depth)."""
+def _project_by_band(window: Array, binning: Binning, matrix: Floats, scratch: _Scratch, strip: Floats, top: int) -> None:
+    """Project (rows, bands, columns >= LANES) into (planes, rows from `top`, columns, OCTET)."""
+    for row in range(len(window)):
+        project_line(window[row], binning, matrix, scratch.channels, scratch.components)
+        _to_octets(scratch.components, window.shape[2], strip, top + row, 0)
+
+
+@lean_kernel
+def _project_by_pixel(window: Array, binning: Binning, matrix: Floats, scratch: _Scratch, strip: Floats, top: int) -> None:
+    """The same from (rows, columns, bands >= OCTET). `scratch` is for whole octets of columns, and not too many."""
+    (bands, pixels), columns = scratch.raw.shape, window.shape[1]
+    for row in range(len(window)):
+        for start in range(0, columns, pixels):
+            left = min(start, columns - pixels)
+            part = window[row, left:]
+            for pixel in range(0, pixels, OCTET):
+                for band in range(0, bands, OCTET):
+                    prefetch(part, pixel + OCTET, OCTET * band)
+                    prefetch(part, pixel + OCTET, OCTET * band + LANES)
+                    transpose_block(part, pixel, min(band, bands - OCTET), scratch.transposed)
+            project_line(scratch.raw, binning, matrix, scratch.channels, scratch.components)
+            _to_octets(scratch.components, pixels, strip, top + row, left)
+
+
+@lean_kernel
+def _to_octets(components: Floats, columns: int, strip: Floats, row: int, left: int) -> None:
+    """From padded rows of components and their mask. An octet is filled up with zeros, or is all NaN."""
     rank = len(components) - 1
-    for row in range(len(strip)):
-        for column in range(columns):
-            source = np.uint64(MARGIN + row * columns + column)
-            if components[rank, source]:
-                for k in range(strip.shape[2]):
-                    strip[row, column, k] = components[k, source] if k < rank else 0
+    for plane in range(len(strip)):
+        out = strip[plane, row, left:]
+        for k in range(OCTET):
+            source = components[min(plane * OCTET + k, rank), MARGIN:]
+            scale, present = np.float32(plane * OCTET + k < rank), components[rank, MARGIN:]
+            for column in range(columns):
+                out[column, k] = scale * source[column] if present[column] else np.float32(np.nan)
 
 
 class TileLoader:
@@ -39,44 +76,48 @@ class TileLoader:
     def __init__(self, raster: Raster, binning: Binning, basis: Basis, decimation: int) -> None:
         self._raster, self._binning, self._matrix, self._rank = raster, binning, basis.kernel_matrix, basis.rank
         self.decimation = decimation
-        self.depth = -(-basis.rank // QUAD) * QUAD
+        self.planes = -(-basis.rank // OCTET)
         self.shape = max(raster.info.lines // decimation, 1), max(raster.info.samples // decimation, 1)
         self._has_failed = False
-        self._scratch = threading.local()
+        self._thread = threading.local()
 
     def load(self, tile_row: int, first_tile: int, count: int) -> Floats:
-        """(TILE, count * TILE, depth), NaN where absent or unreadable."""
+        """(planes, TILE, count * TILE, OCTET), NaN where absent or unreadable."""
         info, step = self._raster.info, self.decimation
         side = TILE * step
         top, left = tile_row * side, first_tile * side
         bottom, right = min(top + side, info.lines), min(left + side * count, info.samples)
-        strip = np.full((side, side * count, self.depth), np.nan, np.float32)
+        strip = np.full((self.planes, side, side * count, OCTET), np.nan, np.float32)
         rows_per_read = max(_VALUES_PER_READ // ((right - left) * info.bands), 1)
         try:
             for row in range(top, bottom, rows_per_read):
                 window = self._raster.read(slice(row, min(row + rows_per_read, bottom)), slice(left, right))
-                self._project(window, strip[row - top :])
+                self._project(window, strip, row - top)
         except (OSError, SwathwatchError) as error:
             if not self._has_failed:
                 _log.error("part of the reference cannot be read, and counts as not covered: %s", error)
             self._has_failed = True
         if step == 1:
             return strip
-        return np.asarray(strip.reshape(TILE, step, -1, step, self.depth).sum(axis=1).sum(axis=2) / step**2)
+        return np.asarray(strip.reshape(self.planes, TILE, step, -1, step, OCTET).sum(axis=2).sum(axis=3) / step**2)
 
-    def _project(self, window: Array, strip: Floats) -> None:
+    def _project(self, window: Array, strip: Floats, top: int) -> None:
         rows, bands, columns = window.shape
-        by_pixel = window.transpose(0, 2, 1).flags.c_contiguous
-        together = min(max(_PIXELS_PER_PROJECTION // columns, 1), rows) if by_pixel else 1
-        if getattr(self._scratch, "pixels", None) != together * columns:
-            self._scratch.pixels, self._scratch.channels = (
-                together * columns,
-                channel_rows(self._binning, together * columns),
-            )
-            self._scratch.components = zeros(self._rank + 1, self._scratch.channels.shape[1])
-        scratch, components = self._scratch.channels, self._scratch.components
-        for row in range(0, rows, together):
-            part = window[row : row + together]
-            raw = kernel_raw(part.transpose(0, 2, 1).reshape(-1, bands).T if by_pixel else part[0])
-            project_line(raw, self._binning, self._matrix, scratch, components)
-            to_pixels(components, columns, strip[row : row + len(part)])
+        dtype = kernel_type(window.dtype)
+        by_pixel = window.strides[1] < window.strides[2] and bands >= OCTET and columns >= LANES
+        if columns < LANES:
+            window = np.concatenate([window, np.zeros((rows, bands, LANES - columns), window.dtype)], axis=2)
+        with np.errstate(over="ignore", invalid="ignore"):
+            window = np.require(window.transpose(0, 2, 1) if by_pixel else window, dtype, ["C", "A"])
+        pixels = min(columns // OCTET * OCTET, _PIXELS_TRANSPOSED) if by_pixel else window.shape[2]
+        scratch = self._scratch_for(bands if by_pixel else 0, pixels, dtype)
+        project = _project_by_pixel if by_pixel else _project_by_band
+        project(read_only(window), self._binning, self._matrix, scratch, strip, top)
+
+    def _scratch_for(self, bands: int, pixels: int, dtype: type[np.generic]) -> _Scratch:
+        kept: _Scratch | None = getattr(self._thread, "scratch", None)
+        if kept is None or (kept.raw.shape, kept.raw.dtype) != ((bands, pixels), dtype):
+            channels, transposed = channel_rows(self._binning, pixels), zeros(bands, pixels, dtype=dtype)
+            kept = _Scratch(channels, zeros(self._rank + 1, channels.shape[1]), transposed, read_only(transposed))
+        self._thread.scratch = kept
+        return kept

@@ -1,12 +1,12 @@
 """Per-pixel noise-adaptive band selection (after Resta 2012, section 4.2), for lines in a reduced basis."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream.arrays import Floats
+from stream.arrays import Doubles, Floats
 from stream.background import Background
-from stream.kernels.compiler import lean_kernel
+from stream.kernels.compiler import brief_kernel, lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, maximum, store, total
 from stream.rings import MARGIN, zeros
 from stream.spectra.basis import Basis
@@ -17,13 +17,26 @@ _REFIT_LINES = 512
 _REFIT_DELAY_LINES = 64
 
 
+@brief_kernel
+def _keep_run(channels: Floats, start: int, runs: Doubles, index: int) -> None:
+    for pixel in range(RUN_LENGTH):
+        present = channels[len(channels) - 1, start + pixel]
+        for channel in range(runs.shape[2]):
+            runs[index, pixel, channel] = channels[channel, start + pixel] if present else np.nan
+
+
+def _refit(pixels: Doubles) -> NoiseModel | None:
+    runs = whole_runs(pixels)
+    return estimate_noise(runs) if len(runs) > MOST_RUNS // 2 else None
+
+
 class RunningNoise:
     """The test pass's noise model, refitted off the path of a line from a rolling sample of its pixels."""
 
-    def __init__(self, first_runs: np.ndarray, background: Background) -> None:
-        self.model = estimate_noise(first_runs)
-        self._runs = np.full((MOST_RUNS, *first_runs.shape[1:]), np.nan)
-        self._refit = background.slot(estimate_noise, _REFIT_DELAY_LINES)
+    def __init__(self, first_model: NoiseModel, background: Background) -> None:
+        self.model = first_model
+        self._runs = np.full((MOST_RUNS, RUN_LENGTH, len(first_model.floor)), np.nan)
+        self._refit = background.slot(_refit, _REFIT_DELAY_LINES)
         self._lines = 0
 
     def learn(self, channels: Floats, samples: int) -> None:
@@ -32,13 +45,22 @@ class RunningNoise:
         if self._lines % _RUNS_PER_LINE == 0 and samples >= RUN_LENGTH:
             turn = self._lines // _RUNS_PER_LINE
             start = MARGIN + turn * 97 % (samples - RUN_LENGTH + 1)
-            run = channels[:, start : start + RUN_LENGTH]
-            self._runs[turn % MOST_RUNS] = run[:-2].T if run[-1].all() else np.nan
+            _keep_run(channels, start, self._runs, turn % MOST_RUNS)
         if self._lines % _REFIT_LINES == 0:
-            runs = whole_runs(self._runs.reshape(-1, self._runs.shape[-1]))
-            if len(runs) > MOST_RUNS // 2:
-                self._refit.start(runs)
+            self._refit.start(self._runs.reshape(-1, self._runs.shape[-1]).copy())
         self.model = self._refit.tick() or self.model
+
+
+class Darkness(NamedTuple):
+    """What `drop_dark_channels` needs. With no channels it does nothing. `dropped` is scratch."""
+
+    levels: Floats
+    reconstruction: Floats
+    projection: Floats
+    dropped: Floats
+
+
+NEVER_DARK = Darkness(*np.zeros((4, 0, 0), np.float32))
 
 
 class BandSelection:
@@ -49,18 +71,16 @@ class BandSelection:
 
     def __init__(self, basis: Basis, noise: RunningNoise, snr_db: float) -> None:
         self._offset, self._noise, self._snr_db = basis.offset, noise, snr_db
-        self._reconstruction = np.ascontiguousarray(basis.reconstruction, np.float32)
-        self._projection = np.ascontiguousarray(basis.projection.T, np.float32)
-        self._dropped = zeros(2 * basis.rank, LANES)
+        matrices = (np.ascontiguousarray(matrix, np.float32) for matrix in (basis.reconstruction, basis.projection.T))
+        self._darkness = Darkness(zeros(2, len(basis.offset)), *matrices, zeros(2 * basis.rank, LANES))
         self._model: NoiseModel | None = None
 
-    def apply(self, pair: Floats, contrast: Floats) -> None:
-        """Edit `contrast`, judging brightness by `pair`. Both are laid out as an entry of a `PairRing`."""
+    def darkness(self) -> Darkness:
         if self._model is not self._noise.model:
             self._model = self._noise.model
             level = self._model.signal_at(self._snr_db)
-            self._levels = np.array([level - self._offset, level], np.float32)
-        drop_dark_channels(pair, self._levels, self._reconstruction, self._projection, self._dropped, contrast)
+            self._darkness.levels[:] = level - self._offset, level
+        return self._darkness
 
 
 @lean_kernel
@@ -72,20 +92,19 @@ def _channel(reconstruction: Floats, channel: int, rows: Floats, first_row: int,
 
 
 @lean_kernel
-def drop_dark_channels(
-    pair: Floats, levels: Floats, reconstruction: Floats, projection: Floats, dropped: Floats, contrast: Floats
-) -> None:
+def drop_dark_channels(pair: Floats, darkness: Darkness, contrast: Floats) -> None:
     """In each pass, contrast -= sum over dark channels c of projection[c] * (reconstruction[c] . contrast).
 
     Channel c is dark at a pixel if, in both passes, reconstruction[c] . pair is under levels[0, c], and
     reconstruction[c] . contrast is within levels[1, c], which keeps the dark side of a bright edge.
-    `dropped` is scratch.
+    Both are laid out as an entry of a `PairRing`, and `pair` may have more components.
     """
+    levels, reconstruction, projection, dropped = darkness
     channels, rank = reconstruction.shape
     for column in range(MARGIN, pair.shape[1] - MARGIN, LANES):
-        present, found = load(pair, 2 * rank, column), False
+        present, found = load(pair, len(pair) - 1, column), False
         for c in range(channels):
-            dark = if_less(_channel(reconstruction, c, pair, rank, column), levels[0, c], present, 0)
+            dark = if_less(_channel(reconstruction, c, pair, len(pair) // 2, column), levels[0, c], present, 0)
             if total(dark) == 0:
                 continue
             dark = if_less(_channel(reconstruction, c, pair, 0, column), levels[0, c], dark, 0)

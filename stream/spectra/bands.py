@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream.arrays import Array, Doubles, Mask
+from stream.arrays import Array, Doubles, Floats, Mask
 from stream.errors import SwathwatchError
+from stream.kernels.compiler import inlined_kernel, kernel
 from stream.records import Flight
 from stream.reference.raster import RasterInfo
 
@@ -26,17 +27,36 @@ class BandMatch:
     common: bool = True
 
 
-def usable_bands(pixels: Array, no_data: float | None, bad_bands: tuple[int, ...]) -> Mask:
+def usable_bands(pixels: Floats, no_data: float | None, bad_bands: tuple[int, ...], ceiling: float = np.inf) -> Mask:
     """Leave out of (bands, pixels) each band that is listed as bad, mostly absent, or constant where others vary."""
-    present = np.isfinite(pixels)
-    if no_data:
-        present &= pixels != np.float32(no_data)
-    counts = present[:, (present & (pixels != 0)).any(axis=0)].sum(axis=1)
+    counts, varies = np.zeros(len(pixels), np.int64), np.zeros(len(pixels), bool)
+    _survey_bands(np.ascontiguousarray(pixels), np.float32(no_data or np.nan), np.float32(ceiling), counts, varies)
     usable = counts > counts.max(initial=0) / 2
     usable[[band for band in bad_bands if band < len(usable)]] = False
-    lowest = pixels.min(axis=1, where=present, initial=np.inf)
-    varying = usable & (pixels.max(axis=1, where=present, initial=-np.inf) > lowest)
-    return np.asarray(varying if varying.any() else usable)
+    return np.asarray(usable & varies if (usable & varies).any() else usable)
+
+
+@kernel
+def _survey_bands(pixels: Floats, fill: np.float32, ceiling: np.float32, counts: Array, varies: Mask) -> None:
+    """Count each band's present values, leaving out pixels that hold nothing but zeros."""
+    has_signal = np.zeros(pixels.shape[1], np.bool_)
+    for band in range(len(pixels)):
+        values = pixels[band]
+        for i in range(len(values)):
+            has_signal[i] |= _is_present(values[i], fill, ceiling) & (values[i] != 0)
+    for band in range(len(pixels)):
+        values, count, others, first = pixels[band], 0, 0, 0
+        while first < len(values) - 1 and not _is_present(values[first], fill, ceiling):
+            first += 1
+        for i in range(len(values)):
+            present = _is_present(values[i], fill, ceiling)
+            count, others = count + (present & has_signal[i]), others + (present & (values[i] != values[np.uint64(first)]))
+        counts[band], varies[band] = count, others > 0
+
+
+@inlined_kernel
+def _is_present(value: np.float32, fill: np.float32, ceiling: np.float32) -> bool:
+    return bool((value > -np.inf) & (value < ceiling) & (value != fill))
 
 
 def resampling_matrix(source_nm: Doubles, target_nm: Doubles, usable: Mask | None = None) -> Doubles:

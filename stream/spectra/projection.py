@@ -140,4 +140,6 @@ def present_channels(values: Array, binning: Binning) -> Doubles:
     rows = channel_rows(binning, raw.shape[1])
     bin_line(raw, binning, rows)
     rows = rows[:, MARGIN : MARGIN + values.shape[1]]
-    return np.where(rows[-1] > 0, rows[:-2], np.nan).T.astype(np.float64)
+    pixels = rows[:-2].T.astype(np.float64, order="C")
+    pixels[rows[-1] == 0] = np.nan
+    return pixels

@@ -6,7 +6,10 @@ import threading
 
 from sensors.link.backlog import Backlog
 
-BURST_BYTES = 16 << 20
+BURST_BYTES = 64 << 20
+REUSED_BLOCK_BYTES = 16 << 20
+KEPT_FREE_BYTES = 32 << 20
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class Sweeper:
@@ -15,7 +18,12 @@ class Sweeper:
     def __init__(self, backlog: Backlog) -> None:
         self._backlog = backlog
         self._flights_swept = 0
-        self._trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
+        libc = ctypes.CDLL(None)
+        self._trim = getattr(libc, "malloc_trim", None)
+        if mallopt := getattr(libc, "mallopt", None):
+            # Otherwise each line's memory goes back to the system, and is faulted in again page by page.
+            mallopt(_M_MMAP_THRESHOLD, REUSED_BLOCK_BYTES)
+            mallopt(_M_TRIM_THRESHOLD, KEPT_FREE_BYTES)
         gc.freeze()  # A full collection of everything that was imported would hold a line up for 100 ms.
 
     def tend(self, flights_closed: int) -> None:

@@ -76,9 +76,7 @@ class Payload:
             values = values.astype(np.float32)
         elif not (values.dtype.isnative and values.flags.aligned):  # ZeroMQ packs small frames at any offset.
             values = values.astype(values.dtype.newbyteorder("="))
-        if positions is not None:
-            positions = positions.copy()  # Aligned, and free of the frame.
-        elif line.nav is not None:
+        if positions is None and line.nav is not None:
             try:
                 if self._model is None:
                     raise SwathwatchError("lines carry nav, which is ignored without --field-of-view-deg")

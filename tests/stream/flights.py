@@ -88,7 +88,7 @@ def engine_for(reference, shape, flight=None, targets=(), first_alert_id=0, **gi
     """`flight` holds further fields of the Flight."""
     settings, raster = Settings(**given), reference if isinstance(reference, Raster) else ArrayRaster(reference)
     flight = Flight("trial", *shape[1:], **flight or {})
-    return Engine(Reference(raster, settings), flight, settings, targets, first_alert_id)
+    return Engine(Reference(raster), flight, settings, targets, first_alert_id)
 
 
 def scan_lines(test, numbers=None, positions=None):

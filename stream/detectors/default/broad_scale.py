@@ -9,7 +9,7 @@ from stream.detectors.default.local_scale import NOISE_FLOOR
 from stream.detectors.default.merging import any_above
 from stream.detectors.equaliser import Equaliser
 from stream.kernels.compiler import lean_kernel
-from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, store
+from stream.kernels.lanes import LANES, filled, if_less, load, load_streaming, maximum, minimum, store
 from stream.kernels.products import multiply_lanes
 from stream.rings import MARGIN, Ring, row_width, zeros
 
@@ -52,7 +52,7 @@ def score_broadly(matrix: Floats, pair: Floats, blocks: Floats, errors: Floats, 
         for i in range(rank):
             e = load(errors, now, i, column)
             a, b = e - load(errors, now, i, column - REACH), e - load(errors, now, i, column + REACH)
-            c = e - load(errors, behind, i, column)
+            c = e - load_streaming(errors, behind, i, column)
             alone, left, right, earlier = alone + e * e, left + a * a, right + b * b, earlier + c * c
         score = minimum(minimum(alone, earlier), minimum(left, right)) / load(out, column)
         store(if_less(0, load(pair, 2 * rank, column), score, 0), out, column)
@@ -83,6 +83,12 @@ def erode(ring: Floats, step: int, out: Floats) -> None:
         store(if_less(0, whole, maximum(whole, _NARROW * narrow), np.nan), out, column)
 
 
+@lean_kernel
+def _advance(matrix: Floats, pair: Floats, blocks: Floats, errors: Floats, raw: Floats, step: int, out: Floats) -> None:
+    score_broadly(matrix, pair, blocks, errors, step, raw[step % len(raw)])
+    erode(raw, step - 1, out)
+
+
 class BroadScale:
     """Scores of a step are in `scores` one step later. An erosion keeps only what is two or more pixels wide."""
 
@@ -96,10 +102,9 @@ class BroadScale:
         self.tail = Tail(context.pair.samples, _TAIL)
 
     def advance(self, step: int) -> None:
-        matrix = self._equaliser.matrix_for(step)
-        score_broadly(matrix, self._pair[step], self._blocks, self._errors.data, step, self._raw[step])
-        erode(self._raw.data, step - 1, self.scores[step - 1])
-        self.tail.learn(self.scores[step - 1])
+        matrix, scores = self._equaliser.matrix_for(step), self.scores[step - 1]
+        _advance(matrix, self._pair[step], self._blocks, self._errors.data, self._raw.data, step, scores)
+        self.tail.learn(scores)
 
     def skip(self, step: int) -> None:
         self._errors[step][:] = self._raw[step][:] = 0

@@ -5,7 +5,7 @@ from stream.detectors.base import FULL_EFFORT, Context, Detector
 from stream.detectors.default.broad_scale import BroadScale
 from stream.detectors.default.local_kernels import halve
 from stream.detectors.default.local_scale import LOCAL_TAIL, LocalScale
-from stream.detectors.default.merging import CoarseScale
+from stream.detectors.default.merging import CoarseScale, merge
 from stream.rings import PairRing, row_width, zeros
 from stream.spectra.band_selection import BandSelection
 
@@ -15,10 +15,6 @@ _LOCAL_COMPONENTS = 6
 # Patches of 2 x 2 pixels before, after and beside the guard. The medium scale has no look-ahead left for any after.
 _FINE_REACH, _MEDIUM_REACH = (2, 2, 2), (3, 0, 3)
 _MEDIUM_SHARE, _BROAD_SHARE = 0.05, 0.1
-# An object needs only one pixel over the threshold, so a coarse scale spends its false alarms on peaks.
-_FLANK = 0.2
-# A large object that barely passes the threshold would fall apart, so fainter pixels join its pieces.
-_LINKED_LINES, _LINK_GAIN = 3, 3.0
 _MEDIUM_REFILL_LINES = 24
 
 
@@ -34,12 +30,10 @@ class DefaultDetector(Detector):
         self._context = context
         pair, snr_db = context.pair, context.settings.band_snr
         rank = min(pair.test_rank, _LOCAL_COMPONENTS)
-        self._leading_rows = [*range(rank), *range(pair.reference_rank, pair.reference_rank + rank), -1]
-        self._fine_pair = PairRing(6, rank, rank, pair.samples)
         self._medium_pair = PairRing(6, rank, rank, (pair.samples + 1) // 2)
         selection = BandSelection(context.test_basis.leading(rank), context.noise, snr_db) if context.noise else None
-        self._fine = LocalScale(context, self._fine_pair, selection, 1, _FINE_REACH)
-        self._medium = LocalScale(context, self._medium_pair, None, 2, _MEDIUM_REACH)
+        self._fine = LocalScale(context, pair, rank, selection, 1, _FINE_REACH)
+        self._medium = LocalScale(context, self._medium_pair, rank, None, 2, _MEDIUM_REACH)
         self._broad = BroadScale(context)
         self._from_medium = CoarseScale(
             self._medium.scores, self._medium.tail, self._fine.tail, 1, (0, 1), _MEDIUM_SHARE
@@ -50,30 +44,18 @@ class DefaultDetector(Detector):
 
     def score(self, step: int, out: Floats) -> None:
         effort, line = self._context.effort, step - self.look_ahead
-        self._context.pair[step].take(self._leading_rows, axis=0, out=self._fine_pair[step], mode="wrap")
         self._fine.advance(step, effort == FULL_EFFORT)
         if effort < FULL_EFFORT:
             self._medium_from = step + _MEDIUM_REFILL_LINES
         elif step % 2:
-            halve(self._fine_pair[step - 1], self._fine_pair[step], self._medium_pair[step // 2])
+            halve(self._context.pair[step - 1], self._context.pair[step], self._medium_pair[step // 2])
             self._medium.advance(step // 2, True)
         if effort:
             self._broad.advance(step)
         else:
             self._broad.skip(step)
-        out[:] = self._fine.scores[line]
-        if line >= self._medium_from:
-            self._from_medium.raise_line(out, line, _FLANK)
-        self._from_broad.raise_line(out, line, _FLANK)
+        medium = self._from_medium.mapped()
+        merge(self._fine.scores[line], medium, line >= self._medium_from, self._from_broad.mapped(), line, out)
 
     def outlines(self, step: int, threshold: float) -> Floats | None:
-        """The corners of a large object can show a line or two before its body. The broad scale sees that far."""
-        if not self._from_broad.exceeds(threshold / _LINK_GAIN, step, _LINKED_LINES + 1):
-            return None
-        self._outlines[:] = 0
-        extent, links = self._outlines
-        self._from_broad.raise_line(extent, step)
-        for ahead in range(_LINKED_LINES + 1):
-            self._from_broad.raise_line(links, step + ahead)
-        links *= _LINK_GAIN
-        return self._outlines
+        return self._outlines if self._from_broad.outline(threshold, step, self._outlines) else None

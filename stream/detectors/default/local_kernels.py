@@ -15,7 +15,7 @@ import numpy as np
 
 from stream.arrays import Floats
 from stream.kernels.cholesky import factorise, packed, substitute
-from stream.kernels.compiler import lean_kernel
+from stream.kernels.compiler import brief_kernel, lean_kernel
 from stream.kernels.lanes import (
     LANES,
     evens,
@@ -23,9 +23,11 @@ from stream.kernels.lanes import (
     first_half,
     if_less,
     load,
+    load_streaming,
     maximum,
     minimum,
     odds,
+    prefetch,
     second_half,
     store,
 )
@@ -41,26 +43,33 @@ _HEAVY_TAIL = 5.0
 
 
 @lean_kernel
+def _leading_row(pair_rows: int, rows: int, row: int) -> int:
+    """The row of a pair's entry that is `row` of one with only its leading components, and `rows` in all."""
+    return pair_rows - 1 if row == rows - 1 else row if row < rows // 2 else row + (pair_rows - rows) // 2
+
+
+@lean_kernel
 def take_contrast(pair: Floats, step: int, columns: Floats, out: Floats) -> None:
-    """Fill `out`, laid out as an entry of the pair ring, for `step`. `columns` is four rows of scratch.
+    """Fill `out`, an entry of a pair ring with the leading components, for `step`. `columns` is 4 rows of scratch.
 
     Beside an edge or a gap the reference is poorly interpolated, so there the contrast and its mask are both scaled by
     the share of the ring that is present.
     """
-    depth, mask = len(pair), pair.shape[1] - 1
+    depth, mask = len(pair), len(out) - 1
     top, above, middle = (step - 2) % depth, (step - 1) % depth, step % depth
     below, bottom = (step + 1) % depth, (step + 2) % depth
     ends, whole, count, present = 0, 1, 2, 3
     for row in range(mask, -1, -1):
+        source = _leading_row(pair.shape[1], len(out), row)
         for column in range(MARGIN, pair.shape[2] - MARGIN, LANES):
-            value = load(pair, top, row, column) + load(pair, bottom, row, column)
+            value = load_streaming(pair, top, source, column) + load_streaming(pair, bottom, source, column)
             store(value, columns, ends, column)
-            value += load(pair, above, row, column) + load(pair, middle, row, column) + load(pair, below, row, column)
-            store(value, columns, whole, column)
+            inner = load_streaming(pair, above, source, column) + load_streaming(pair, middle, source, column)
+            store(value + (inner + load_streaming(pair, below, source, column)), columns, whole, column)
         for column in range(MARGIN, pair.shape[2] - MARGIN, LANES):
             ring = load(columns, whole, column - SURROUND) + load(columns, whole, column + SURROUND)
             ring += load(columns, ends, column - 1) + load(columns, ends, column) + load(columns, ends, column + 1)
-            centre = load(pair, middle, row, column)
+            centre = load(pair, middle, source, column)
             if row == mask:
                 share = if_less(_FEWEST_IN_SURROUND, ring, centre / (8 * SURROUND), 0)
                 store(ring, columns, count, column)
@@ -102,19 +111,24 @@ def take_features(contrast: Floats, whitener: Floats, out: Floats) -> None:
 
 
 @lean_kernel
-def sum_patches(upper: Floats, lower: Floats, out: Floats) -> None:
-    """Products over each patch of two lines of features: the joint triangle, the test's triangle, and the count."""
-    count = upper.shape[1] - 1
+def sum_patches(upper: Floats, lower: Floats, patches: Floats, patch_row: int) -> None:
+    """Products over each patch of two lines of features: the joint triangle, the test's triangle, and the count.
+
+    `patches` is (entries, a ring of rows, cells), so that `sum_windows` reads it from one end to the other.
+    """
+    count, slot = upper.shape[1] - 1, patch_row % patches.shape[1]
     joint = count // 3 * 2
     entry = 0
     for i in range(count + 1):
         for j in range(0 if i < joint else joint if i < count else count, i + 1):
-            for column in range(MARGIN, out.shape[1] - MARGIN, LANES):
+            for column in range(MARGIN, patches.shape[2] - MARGIN, LANES):
                 even = load(upper, 0, i, column) * load(upper, 0, j, column)
                 odd = load(upper, 1, i, column - 1) * load(upper, 1, j, column - 1)
                 even += load(lower, 0, i, column) * load(lower, 0, j, column)
                 odd += load(lower, 1, i, column - 1) * load(lower, 1, j, column - 1)
-                store(even + odd, out, entry, column)
+                store(even + odd, patches, entry, slot, column)
+                prefetch(patches, entry + 1, slot, column)
+                prefetch(patches, entry + 1, slot, column + LANES // 2)
             entry += 1
 
 
@@ -124,22 +138,26 @@ def sum_windows(patches: Floats, cell_row: int, aside: int, columns: Floats, sum
 
     Nothing is ever subtracted, so nothing drifts and no bright object leaves rounding errors behind.
     """
-    depth = len(patches)
+    depth = patches.shape[1]
     upper, lower = cell_row % depth, (cell_row + 1) % depth
-    for entry in range(patches.shape[1]):
+    for entry in range(len(patches)):
         for column in range(MARGIN, patches.shape[2] - MARGIN, LANES):
             value = filled(0)
             for slot in range(depth):
+                prefetch(patches, entry + 1, slot, column)
+                prefetch(patches, entry + 1, slot, column + LANES // 2)
                 if slot != upper and slot != lower:
-                    value += load(patches, slot, entry, column)
+                    value += load(patches, entry, slot, column)
             store(value, columns, 0, column)
-            store(value + load(patches, upper, entry, column) + load(patches, lower, entry, column), columns, 1, column)
+            store(value + load(patches, entry, upper, column) + load(patches, entry, lower, column), columns, 1, column)
         for block in range(len(sums)):
             column = MARGIN + block * LANES
             value = load(columns, 0, column) + load(columns, 0, column + 1)
             for offset in range(1, aside + 1):
                 value += load(columns, 1, column - offset) + load(columns, 1, column + 1 + offset)
             store(value, sums, block, entry, 0)
+            prefetch(sums, block, entry + 1, 0)
+            prefetch(sums, block, entry + 1, LANES // 2)
 
 
 @lean_kernel
@@ -196,16 +214,17 @@ def score_cells(
             store(second_half(even, odd), out[line], MARGIN + (2 * block + 1) * LANES)
 
 
-@lean_kernel
+@brief_kernel
 def halve(upper: Floats, lower: Floats, out: Floats) -> None:
-    """Average two entries of a pair ring over cells of 2 x 2 pixels, of which at least two must be present."""
-    mask = len(upper) - 1
+    """Average the leading components of two entries of a pair ring over cells of 2 x 2 pixels, two or more present."""
+    mask = len(out) - 1
     for cell in range(0, upper.shape[1] // 2 - MARGIN, LANES):
         column = MARGIN + 2 * cell
         share = filled(0)
         for row in range(mask, -1, -1):
-            left = load(upper, row, column) + load(lower, row, column)
-            right = load(upper, row, column + LANES) + load(lower, row, column + LANES)
+            source = _leading_row(len(upper), len(out), row)
+            left = load_streaming(upper, source, column) + load_streaming(lower, source, column)
+            right = load_streaming(upper, source, column + LANES) + load_streaming(lower, source, column + LANES)
             value = evens(left, right) + odds(left, right)
             if row == mask:
                 share = if_less(1.5, value, 1 / value, 0)

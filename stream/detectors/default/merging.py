@@ -6,14 +6,21 @@ import numpy as np
 
 from stream.alerts.tail import Tail, TailFit
 from stream.arrays import Floats
-from stream.kernels.compiler import lean_kernel
+from stream.kernels.compiler import brief_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, total
-from stream.rings import MARGIN, Ring
+from stream.rings import MARGIN, Ring, copy_row
 
 _LEAST_RARITY = 0.02
+# An object needs only one pixel over the threshold, so a coarse scale spends its false alarms on peaks.
+_FLANK = 0.2
+# A large object that barely passes the threshold would fall apart, so fainter pixels join its pieces.
+_LINKED_LINES, _LINK_GAIN = 3, 3.0
+
+# A coarse scale's `ring`, `pixel_shift`, `reach` and `mapping`, as `raise_to` takes them.
+Mapped = tuple[Floats, int, tuple[int, int], tuple[float, float, float, float]]
 
 
-@lean_kernel
+@brief_kernel
 def any_above(ring: Floats, first_line: int, lines: int, limit: float) -> bool:
     count = filled(0)
     for line in range(first_line, first_line + lines):
@@ -22,7 +29,7 @@ def any_above(ring: Floats, first_line: int, lines: int, limit: float) -> bool:
     return total(count) > 0
 
 
-@lean_kernel
+@brief_kernel
 def raise_to(
     scores: Floats,
     ring: Floats,
@@ -54,28 +61,47 @@ def raise_to(
                 scores[column] = raised
 
 
+@brief_kernel
+def merge(fine: Floats, medium: Mapped, has_medium: bool, broad: Mapped, line: int, out: Floats) -> None:
+    copy_row(fine, out)
+    if has_medium:
+        raise_to(out, medium[0], line, medium[1], medium[2], medium[3])
+    raise_to(out, broad[0], line, broad[1], broad[2], broad[3])
+
+
+@brief_kernel
+def _outline(coarse: Mapped, threshold: float, line: int, out: Floats) -> bool:
+    """The corners of a large object can show a line or two before its body, so links look that far ahead."""
+    ring, pixel_shift, _, (least, factor, power, _) = coarse
+    limit = least * math.exp(min(math.log(threshold / _LINK_GAIN / factor) / power, 80))
+    if not any_above(ring, line >> pixel_shift, _LINKED_LINES + 1, limit):
+        return False
+    out[:] = 0
+    raise_to(out[0], ring, line, pixel_shift, (0, 0), (least, factor, power, 1.0))
+    for ahead in range(_LINKED_LINES + 1):
+        raise_to(out[1], ring, line + ahead, pixel_shift, (0, 0), (least, _LINK_GAIN * factor, power, 1.0))
+    return True
+
+
 class CoarseScale:
     """`share` is the false alarms that this scale may have for each of the `fine` scale's."""
 
     def __init__(
         self, scores: Ring, tail: Tail, fine: Tail, pixel_shift: int, peak_reach: tuple[int, int], share: float
     ) -> None:
-        self._scores, self._tail, self._fine = scores.data, tail, fine
-        self._pixel_shift, self._peak_reach, self._share = pixel_shift, peak_reach, share
+        self._tail, self._fine, self._share = tail, fine, share
         self._fits: tuple[TailFit | None, TailFit | None] = None, None
-        self._least, self._factor, self._power = np.inf, 1.0, 1.0
+        self._mapped: Mapped = scores.data, pixel_shift, peak_reach, (np.inf, 1.0, 1.0, _FLANK)
 
-    def raise_line(self, out: Floats, line: int, flank: float = 1.0) -> None:
+    def mapped(self) -> Mapped:
         own, fine = self._tail.fit, self._fine.fit
         if own is not self._fits[0] or fine is not self._fits[1]:
             self._fits = own, fine
             if own and fine and own.power_law and fine.power_law:
-                self._least, self._factor = own.score_at(_LEAST_RARITY * self._share), fine.score_at(_LEAST_RARITY)
-                self._power = own.steepness / fine.steepness
-        mapping = self._least, self._factor, self._power, flank
-        raise_to(out, self._scores, line, self._pixel_shift, (0, 0) if flank == 1 else self._peak_reach, mapping)
+                least, factor = own.score_at(_LEAST_RARITY * self._share), fine.score_at(_LEAST_RARITY)
+                self._mapped = *self._mapped[:3], (least, factor, own.steepness / fine.steepness, _FLANK)
+        return self._mapped
 
-    def exceeds(self, score: float, first_line: int, lines: int) -> bool:
-        """Whether `raise_line` would take any pixel of these lines above `score`."""
-        limit = self._least * math.exp(min(math.log(score / self._factor) / self._power, 80))
-        return any_above(self._scores, first_line >> self._pixel_shift, lines, limit)
+    def outline(self, threshold: float, line: int, out: Floats) -> bool:
+        """Fill the two rows of `Detector.outlines`, unless nothing in them would pass the threshold."""
+        return _outline(self._mapped, threshold, line, out)

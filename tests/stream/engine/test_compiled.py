@@ -28,10 +28,10 @@ def layouts(values):
 def compile_nothing_in_flight(preset):
     from numba.core.dispatcher import Dispatcher
 
-    from stream.engine import compile_kernels
     from stream.records import ScanLine
     from stream.reference.raster import ArrayRaster, MapGrid
     from stream.settings import Settings
+    from stream.warm_up import compile_kernels
     from tests.stream.flights import countryside, engine_for, passes
 
     def signatures():

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, optimize
 
 from stream.background import Background
-from stream.spectra.band_selection import BandSelection, RunningNoise
+from stream.spectra.band_selection import BandSelection, RunningNoise, drop_dark_channels
 from stream.spectra.basis import Basis
 from stream.spectra.noise import NoiseModel, estimate_noise, fit_variances, whole_runs
 from tests.stream.rows import assert_close, each_kind, each_width, masked, padded
@@ -59,7 +59,7 @@ def test_the_signal_at_an_snr_has_that_snr():
 
 def test_the_running_model_follows_the_sensor():
     background = Background()
-    noise = RunningNoise(whole_runs(noisy_ground(6)[0]), background)
+    noise = RunningNoise(estimate_noise(whole_runs(noisy_ground(6)[0])), background)
     pixels, truth = noisy_ground(6, 600 * 32, loudness=9)
     for line in pixels.reshape(600, 32, 6):
         noise.learn(padded(np.vstack([line.T, np.ones((2, 32))])), 32)
@@ -83,5 +83,5 @@ def test_band_selection_matches_its_twin(samples, kind):
         dark = ((signals < level) & (np.abs(contrasts) < level)).all(axis=0)
         expected[:-1, sample] -= (contrasts * dark @ basis.projection.T).ravel()
     found, noise = padded(contrast), SimpleNamespace(model=NoiseModel(np.zeros(channels), level**2))
-    BandSelection(basis, noise, 0.0).apply(padded(pair), found)
+    drop_dark_channels(padded(pair), BandSelection(basis, noise, 0.0).darkness(), found)
     assert_close(found, padded(expected))

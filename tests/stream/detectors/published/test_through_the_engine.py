@@ -12,7 +12,8 @@ from sensors.files.envi_writer import write_envi
 from sensors.files.opening import open_raster
 from stream.detectors.catalogue import plan_for
 from stream.detectors.published.methods import METHODS
-from stream.engine import Engine, compile_kernels
+from stream.engine import Engine
+from stream.warm_up import compile_kernels
 from stream.records import Flight, ScanLine, Target
 from stream.reference.raster import ArrayRaster
 from stream.reference.reference import Reference

@@ -1,0 +1,50 @@
+"""What can be done before the first real line: compiling or loading every kernel, and fitting the basis."""
+
+import numpy as np
+
+from stream.detectors.catalogue import plan_for
+from stream.engine import Engine
+from stream.kernels.files import read_runs
+from stream.kernels.lanes import OCTET
+from stream.pipeline.describer import at_knots
+from stream.records import Flight, ScanLine, Target
+from stream.reference.local_map import LocalMap
+from stream.reference.raster import ArrayRaster
+from stream.reference.reference import Reference
+from stream.reference.tile_loader import TileLoader
+from stream.settings import Settings
+from stream.spectra.bands import match_bands
+from stream.spectra.basis import whole_basis
+from stream.spectra.projection import make_binning, present_channels
+
+
+def compile_kernels(settings: Settings) -> None:
+    _fly_briefly(settings)
+    binning = make_binning(np.eye(OCTET), None, None)
+    for dtype in np.uint16, np.float32:
+        present_channels(np.ones((OCTET, 1), dtype), binning)
+        by_pixel = np.ones((1, 40, OCTET), dtype)
+        for cube in by_pixel, np.asfortranarray(by_pixel):
+            TileLoader(ArrayRaster(cube), binning, whole_basis(OCTET), 1).load(0, 0, 2)
+    LocalMap(np.transpose, 1.0)(at_knots(np.zeros((2, 1))))
+    read_runs(-1, 0, 0, np.zeros((0, 0), np.uint8))
+
+
+def fit_reference(reference: Reference, settings: Settings) -> None:
+    """As a flight with the reference's own bands will ask for it."""
+    plan, usable = plan_for(settings), reference.usable_bands
+    match = match_bands(reference.info, Flight("", 1, len(usable)), (usable, usable), plan.binning, False)
+    reference.fit(match.reference, plan.rank)
+
+
+def _fly_briefly(settings: Settings) -> None:
+    rng = np.random.default_rng(0)
+    ground = rng.uniform(100, 200, (24, 40, 4))
+    test = ground + rng.normal(size=ground.shape)
+    test[20:22, 20:22, 0] += 500
+    ground[0, 0] = np.nan
+    settings = settings.model_copy(update={"statistics": "running", "false_alarm_rate": 0.05})
+    engine = Engine(Reference(ArrayRaster(ground)), Flight("", 40, 4), settings, [Target("", np.arange(4.0))])
+    for number, values in enumerate(test):
+        engine.push(ScanLine(number, values.T.astype(np.uint16 if number % 2 else np.float32)))
+    engine.finish()
