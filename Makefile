@@ -9,7 +9,7 @@ demo: $(VENV)/.product
 
 # Kernels are compiled first, so that no test waits on that and no two workers repeat it.
 test: $(VENV)/.tools
-	$(BIN)/python -c "import stream.engine as e, stream.settings as s; e.compile_kernels(s.Settings())"
+	$(BIN)/python -c "import stream.warm_up as w, stream.settings as s; w.compile_kernels(s.Settings())"
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.tools

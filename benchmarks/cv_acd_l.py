@@ -16,11 +16,11 @@ from threadpoolctl import threadpool_limits
 from sensors.simulator.scenario import Scenario
 from sensors.simulator.simulation import simulate
 from stream.engine import Engine
-from stream.warm_up import compile_kernels
 from stream.records import Flight, ScanLine
 from stream.reference.raster import ArrayRaster
 from stream.reference.reference import Reference
 from stream.settings import Settings
+from stream.warm_up import compile_kernels
 
 SAMPLES = 1024
 STARTING_LINES = 48

@@ -8,8 +8,11 @@ from typing import Any, Generic, TypeVar
 
 Result = TypeVar("Result")
 
+# Both work in long bursts and are not due for many lines, so on a shared core a line goes first.
+_READER_NICENESS, _REFIT_NICENESS = 5, 8
 
-def give_way(niceness: int) -> None:
+
+def _give_way(niceness: int) -> None:
     """Lower this thread's priority. Only on Linux does that leave the other threads alone."""
     if sys.platform == "linux":
         os.nice(niceness)
@@ -41,8 +44,8 @@ class Background:
     """Refits have a thread of their own, so that they never hold up the reference's read-ahead."""
 
     def __init__(self) -> None:
-        self.reader = ThreadPoolExecutor(1, "reference", give_way, (int(os.environ.get("NR", 0)),))
-        self.fitter = ThreadPoolExecutor(1, "refit", give_way, (int(os.environ.get("NF", 0)),))
+        self.reader = ThreadPoolExecutor(1, "reference", _give_way, (_READER_NICENESS,))
+        self.fitter = ThreadPoolExecutor(1, "refit", _give_way, (_REFIT_NICENESS,))
 
     def slot(self, work: Callable[..., Result], delay_lines: int) -> Slot[Result]:
         return Slot(self.fitter, work, delay_lines)

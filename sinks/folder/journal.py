@@ -7,6 +7,8 @@ import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import pydantic_core
+
 from sinks.folder.layout import FOLDER_VERSION, check_version
 from sinks.messages import Message
 from stream.errors import SwathwatchError
@@ -147,4 +149,8 @@ def _create(path: Path) -> None:
 
 
 def _without_latency(message: Message) -> str:
-    return json.dumps(message | {"latency_ms": None}, separators=(",", ":"))
+    message = message | {"latency_ms": None}
+    try:
+        return pydantic_core.to_json(message).decode()  # Ten times as quick over an alert's spectra.
+    except ValueError:  # A flight named after a file whose name is not UTF-8.
+        return json.dumps(message)

@@ -55,11 +55,12 @@ def add_colours(matrices: tuple[Floats, Floats], passes: tuple[Floats, Floats], 
 @brief_kernel
 def to_bytes(colours: Floats, mask: Floats, start: int, stride: int, white: float, out: Bytes) -> None:
     """Every `stride`-th sample from `start`, with a gamma of about 0.75. Only an absent pixel is black."""
+    scale = np.float32(1 / white)
     for i in range(len(out)):
-        column = MARGIN + start + i * stride
+        column = np.uint64(MARGIN + start + i * stride)
         for colour in range(3):
-            level = min(max(colours[colour, column] / white, 0), 1)
-            out[i, colour] = 1 + int(127 * (level + np.sqrt(level))) if mask[column] else 0
+            level = min(max(colours[colour, column] * scale, np.float32(0)), np.float32(1))
+            out[i, colour] = 1 + int(np.float32(127) * (level + np.sqrt(level))) if mask[column] else 0
 
 
 @brief_kernel
@@ -67,10 +68,11 @@ def cut(ring: Floats, top: int, left: int, out: Bytes) -> None:
     """Fill (2, rows, columns, 3). The stretch is widened as far as needed to keep a bright object's colour."""
     white = 1.0
     for row in range(out.shape[1]):
+        line = ring[(top + row) % len(ring)]
         for side in range(2):
             for colour in range(3):
-                for column in range(MARGIN + left, MARGIN + left + out.shape[2]):
-                    white = max(white, ring[(top + row) % len(ring), side, colour, column])
+                for value in line[side, colour, MARGIN + left : MARGIN + left + out.shape[2]]:
+                    white = max(white, value)
     for side in range(2):
         for row in range(out.shape[1]):
             rows = ring[(top + row) % len(ring), side]

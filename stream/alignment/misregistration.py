@@ -1,6 +1,7 @@
 """The misregistration between two images, from matched SIFT features (Resta 2012, chapter 3; Vongsy 2014, 3.2)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -37,7 +38,7 @@ class Misregistration:
     def assumed(sigma: float) -> "Misregistration":
         return Misregistration(np.zeros(2), sigma**2 * np.eye(2), np.zeros(2))
 
-    @property
+    @cached_property
     def rms_pixels(self) -> float:
         return float(np.sqrt(self.mean @ self.mean + np.trace(self.covariance)))
 

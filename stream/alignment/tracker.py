@@ -19,9 +19,9 @@ from stream.alignment.flow import (
 from stream.alignment.line_offset import MOVED, OFFSET, adapt, correct, predict
 from stream.alignment.lock import LockMonitor, observe, standing, trusts
 from stream.arrays import Array, Doubles, Floats
-from stream.kernels.compiler import brief_kernel, lean_kernel
+from stream.kernels.compiler import Stage, lean_kernel, stage_part
 from stream.kernels.lanes import QUAD
-from stream.reference.interpolation import interpolate_with_slopes
+from stream.reference.interpolation import interpolate, interpolate_with_slopes
 from stream.reference.tile_cache import TileCache
 from stream.reference.tiles import Tiles, missing_tiles
 from stream.rings import MARGIN, row_width, zeros
@@ -34,6 +34,8 @@ _FEWEST_PIXELS = 4
 _ITERATIONS = 3
 _SETTLED_PIXELS = 0.3
 _NOT_WAITING = -1
+_UNPLACED, _PLACED, _SAMPLED = range(3)
+_NOWHERE = np.zeros((2, 0))
 
 _GAUSSIAN = np.exp(-0.5 * (np.arange(-_WINDOW_RADIUS, _WINDOW_RADIUS + 1) / _WINDOW_SIGMA) ** 2)
 
@@ -63,7 +65,7 @@ class _Track(NamedTuple):
     window: Floats
 
 
-@lean_kernel
+@stage_part
 def _follow(
     track: _Track,
     now: _Comparison,
@@ -104,15 +106,33 @@ def _follow(
     return _NOT_WAITING
 
 
-@brief_kernel
-def _settle(track: _Track, monitor: LockMonitor, step: int, nominal: Doubles, places: Doubles) -> tuple[bool, ...]:
-    trusted = trusts(monitor, step)
-    if trusted:
+@lean_kernel
+def _advance(
+    track: _Track,
+    now: _Comparison,
+    monitor: LockMonitor,
+    tiles: Tiles,
+    line: tuple[int, int, Doubles, Floats],
+    earlier: tuple[Doubles, Doubles, Floats],
+    waiting: int,
+) -> tuple[int, int, bool, bool]:
+    """Follow `line`, then settle and sample the `earlier` one. Either may have no nominal places, and is passed over.
+
+    `earlier` is its nominal places, and room for its final ones and for the reference there. Returns what `_follow`
+    does, what became of `earlier`, and the lock's `standing`.
+    """
+    if line[2].size:
+        waiting = _follow(track, now, monitor, tiles, line, waiting)
+    step, (nominal, places, sampled), outcome = line[0] - DELAY_LINES, earlier, _UNPLACED
+    if waiting == _NOT_WAITING and nominal.size and trusts(monitor, step):
         solve_flow(track.spread, step - _WINDOW_RADIUS, track.window[: len(track.spread)], track.flows[1])
         displace(nominal, track.offsets[step % len(track.offsets)], track.across, track.flows[1], places)
         drop_jitter(nominal, places)
+        outcome = _PLACED if missing_tiles(tiles, places) else _SAMPLED
+        if outcome == _SAMPLED:
+            interpolate(tiles, places, sampled)
     confirmed, lost = standing(monitor)
-    return trusted, confirmed, lost
+    return waiting, outcome, confirmed, lost
 
 
 class Tracker:
@@ -145,6 +165,7 @@ class Tracker:
             pull=np.zeros(4),
         )
         self.offset = track.state[OFFSET]
+        self._stage = Stage(_advance)
         self.restart(np.zeros(2), 0)
 
     def restart(self, offset: Doubles, number: int) -> None:
@@ -166,18 +187,29 @@ class Tracker:
     def expected_offset(self, number: int) -> Doubles:
         return np.asarray(self.offset + self._track.state[line_offset.DRIFT] * (number - self._number))[:2]
 
-    def skip(self, step: int) -> None:
-        self._track.spread[step % len(self._track.spread)] = 0
-        self._monitor.skip(step)
+    def advance(
+        self, step: int, line: tuple[int, Doubles] | None, test: Floats, earlier: Doubles | None, sampled: Floats
+    ) -> Doubles | None:
+        """Take in a step: its `line`'s number and places before alignment, if it has one, and its components and mask.
 
-    def follow(self, step: int, number: int, nominal: Doubles, test: Floats) -> None:
-        """Take in one line: its components and mask, and its places before alignment."""
-        line, self._number, waiting = (step, number - self._number, nominal, test), number, _NOT_WAITING
-        while (waiting := _follow(self._track, self._now, self._monitor, self._tiles.tiles, line, waiting)) >= 0:
+        `earlier` is those places for the step DELAY_LINES before. Returns its final places, if they can be trusted,
+        and fills `sampled` with the reference there.
+        """
+        number, nominal = line or (self._number, _NOWHERE)
+        if line is None:
+            self._track.spread[step % len(self._track.spread)] = 0
+            self._monitor.skip(step)
+        earlier = _NOWHERE if earlier is None else earlier
+        places, waiting = np.empty(earlier.shape), _NOT_WAITING
+        new, old = (step, number - self._number, nominal, test), (earlier, places, sampled)
+        self._number = number
+        while True:
+            waiting, outcome, self.confirmed, self.lost = self._stage.run(
+                self._track, self._now, self._monitor, self._tiles.tiles, new, old, waiting
+            )
+            if waiting == _NOT_WAITING:
+                break
             self._tiles.require(self._now.places)
-
-    def settle(self, step: int, nominal: Doubles) -> Doubles | None:
-        """The final places of a step, DELAY_LINES after it was followed. None if they cannot be trusted."""
-        places = np.empty(nominal.shape)
-        trusted, self.confirmed, self.lost = _settle(self._track, self._monitor, step, nominal, places)
-        return places if trusted else None
+        if outcome == _PLACED:
+            self._tiles.sample(places, sampled)
+        return None if outcome == _UNPLACED else places

@@ -87,6 +87,25 @@ def inlined_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def stage_part(function: Function) -> Function:
+    """A lean kernel that only calls others. It is pasted into its caller, so that they are not compiled once more."""
+    return _compile(function, _nrt=False, inline="always")
+
+
+class Stage:
+    """Calls a kernel whose many arguments always have the types that they first had, without checking them again."""
+
+    def __init__(self, kernel: Callable[..., Any]) -> None:
+        self._kernel: Any = kernel
+        self.run: Callable[..., Any] = self._run_first
+
+    def _run_first(self, *arguments: Any) -> Any:
+        result = self._kernel(*arguments)
+        compiled, *others = self._kernel.overloads.values()
+        self.run = self._kernel if others else compiled.entry_point
+        return result
+
+
 def _compile(function: Function, **options: Any) -> Function:
     shared = {"nogil": True, "error_model": "numpy", "fastmath": set(FLOAT_FLAGS), "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(**shared | options)(function)

@@ -98,6 +98,7 @@ class Describer:
         line, step = self._line, self._pipeline.scored_step
         assert line.places is not None
         left, right = max(sample - 4, 0), min(sample + 4, self._flight.samples - 1)
+        span = line.places[:, right] - line.places[:, left]
         return Witness(
             step,
             line.time_ns,
@@ -105,13 +106,13 @@ class Describer:
             self._pipeline.pair[step][:, MARGIN + sample].copy(),
             line.places[:, sample].copy(),
             None if line.positions is None else line.positions[[sample, left, right]],
-            np.nan_to_num(line.places[:, right] - line.places[:, left]) / max(right - left, 1),
+            np.where(np.isfinite(span), span, 0) / max(right - left, 1),
             self._pipeline.lock == "locked",
         )
 
     def describe(self, blob: Blob, last: Alert | None, alert_id: int, significance: float) -> Alert:
         seen: Witness = blob.witness
-        lines, samples = np.subtract(blob.centre, blob.peak)
+        lines, samples = (middle - peak for middle, peak in zip(blob.centre, blob.peak, strict=True))
         centre = seen.place + lines * self._line_step + samples * seen.sample_step
         row, column = self._pipeline.placement.in_raster(centre).tolist()
         same_peak = last is not None and (last.line, last.sample) == blob.peak
@@ -183,17 +184,17 @@ class Describer:
         frame = self._reference.frame
         if frame:
             ends = np.array([middle, middle + seen.sample_step, middle + self._line_step])
-            centre, beside, ahead = self._positions_of(ends).T
+            centre, beside, ahead = self._to_ground(ends).T.tolist()
             sample_m, line_m = distance_m(centre, beside), distance_m(centre, ahead)
         elif seen.position is not None:
-            centre, left, right = seen.position
+            centre, left, right = seen.position.tolist()
             sample_m = line_m = distance_m(left, right) / min(8, max(self._flight.samples - 1, 1))
         else:
             return None
         lines, samples = blob.last_line - blob.first_line + 1, blob.last_sample - blob.first_sample + 1
         error = self._pipeline.context.misregistration.rms_pixels if frame and seen.locked else _UNLOCKED_ERROR_PIXELS
-        place = *centre.tolist(), sample_m * math.hypot(error, _PIXEL_ERROR), max(lines * line_m, samples * sample_m)
-        return Place(*place) if np.isfinite(place).all() else None
+        place = *centre, sample_m * math.hypot(error, _PIXEL_ERROR), max(lines * line_m, samples * sample_m)
+        return Place(*place) if all(map(math.isfinite, place)) else None
 
 
 def at_knots(rows: Doubles) -> Doubles:

@@ -8,18 +8,16 @@ from stream.arrays import Doubles, Floats
 from stream.background import Background
 from stream.detectors.base import Context
 from stream.detectors.catalogue import Plan
-from stream.kernels.compiler import lean_kernel
+from stream.kernels.compiler import brief_kernel
 from stream.pipeline.intake import HeldLine
 from stream.pipeline.lock_search import LockSearch
 from stream.pipeline.placement import Placement
 from stream.pipeline.spectra import Spectra, level_of
 from stream.pipeline.stopwatch import Stopwatch
 from stream.records import LOOK_AHEAD_LINES, Lock
-from stream.reference.interpolation import interpolate
 from stream.reference.reference import Reference
 from stream.reference.tile_cache import TileCache
 from stream.reference.tile_loader import TileLoader
-from stream.reference.tiles import Tiles, missing_tiles
 from stream.rings import PairRing, Ring, row_width, zeros
 from stream.settings import Settings
 from stream.spectra.band_selection import RunningNoise
@@ -32,7 +30,7 @@ _SIGMA_ALIGNED, _SIGMA_UNALIGNED = 0.1, 0.4
 _REHEARSAL_WEIGHT = 0.3
 
 
-@lean_kernel
+@brief_kernel
 def join_passes(reference: Floats, test: Floats, pair: Floats) -> None:
     """Fill an entry of the pair ring from two sets of padded rows, each with its mask last."""
     first, second, present = len(reference) - 1, len(test) - 1, pair[len(pair) - 1]
@@ -42,15 +40,6 @@ def join_passes(reference: Floats, test: Floats, pair: Floats) -> None:
         source, out = reference[row] if row < first else test[row - first], pair[row]
         for column in range(pair.shape[1]):
             out[column] = source[column] * present[column]
-
-
-@lean_kernel
-def _sample_and_join(tiles: Tiles, places: Doubles, sampled: Floats, test: Floats, pair: Floats) -> bool:
-    """Returns whether the tiles were all there."""
-    complete = not missing_tiles(tiles, places)
-    interpolate(tiles, places, sampled)
-    join_passes(sampled, test, pair)
-    return complete
 
 
 class Pipeline:
@@ -105,55 +94,52 @@ class Pipeline:
         self.scored_step = self.paired_step - self.detector.look_ahead
         self._lines[self._step % len(self._lines)] = line
         self._take(line)
-        self._pair_up(self.paired_step)
-        self._stopwatch.lap("reference")
+        self._pair_up(line, self._lines[self.paired_step % len(self._lines)])
         self.detector.score(self.paired_step, self.scores)
         self._stopwatch.lap("detect")
         return self._lines[self.scored_step % len(self._lines)]
 
     def _take(self, line: HeldLine | None) -> None:
-        test = self.tests[self._step]
         if line is None:
-            test[:] = 0
-            if self._tracker:
-                self._tracker.skip(self._step)
+            self.tests[self._step][:] = 0
             return
-        present = self.spectra.project(line, test)
+        present = self.spectra.project(line, self.tests[self._step])
         if line.repeated:
-            if self._tracker:
-                self._tracker.skip(self._step)
             return
         self.blank_lines = 0 if 8 * present > self.pair.samples else self.blank_lines + 1
         if self.context.noise:
             self.context.noise.learn(self.spectra.channels, self.pair.samples)
         self._stopwatch.lap("project")
         line.nominal = self.placement.nominal(line)
-        self._read_ahead(line.nominal)
+        if self._step % _READ_AHEAD_EVERY == 0 and not self._rehearsing:
+            self._read_ahead(line.nominal)
         self._stopwatch.lap("locate")
-        if self._tracker:
-            self._tracker.follow(self._step, line.number, line.nominal, test)
-            self._stopwatch.lap("align")
 
-    def _pair_up(self, step: int) -> None:
-        line, pair = self._lines[step % len(self._lines)], self.pair[step]
-        places = line and (line.places if line.repeated else line.nominal)
-        if self._tracker and line and places is not None and not line.repeated:
-            places = self._tracker.settle(step, places)
+    def _pair_up(self, newest: HeldLine | None, line: HeldLine | None) -> None:
+        """Align the `newest` line, and put `line` in the pair ring with the reference under it."""
+        places = None if line is None or line.repeated else line.nominal
+        if self._tracker:
+            new = (
+                None if newest is None or newest.repeated or newest.nominal is None else (newest.number, newest.nominal)
+            )
+            places = self._tracker.advance(self._step, new, self.tests[self._step], places, self._sampled)
             self.ever_locked |= places is not None and self._tracker.confirmed
+        if line and line.repeated:
+            places = line.places
+        step = self.paired_step
         if line is None or places is None:
-            pair[:] = 0
-            return
-        line.places = places
-        if not _sample_and_join(self._tiles.tiles, places, self._sampled, self.tests[step], pair):
-            self._tiles.require(places)
-            _sample_and_join(self._tiles.tiles, places, self._sampled, self.tests[step], pair)
-        if self._plan.measures_misregistration and not (self._rehearsing or line.repeated):
-            self._residual.learn(step)
-            self.context.misregistration = self._residual.estimate
+            self.pair[step][:] = 0
+        else:
+            line.places = places
+            if line.repeated or not self._tracker:
+                self._tiles.sample(places, self._sampled)
+            join_passes(self._sampled, self.tests[step], self.pair[step])
+            if self._plan.measures_misregistration and not (self._rehearsing or line.repeated):
+                self._residual.learn(step)
+                self.context.misregistration = self._residual.estimate
+        self._stopwatch.lap("align")
 
     def _read_ahead(self, nominal: Doubles) -> None:
-        if self._step % _READ_AHEAD_EVERY or self._rehearsing:
-            return
         earlier = self._lines[(self._step - _READ_AHEAD_EVERY) % len(self._lines)]
         if earlier is not None and earlier.nominal is not None:
             with np.errstate(invalid="ignore"):

@@ -63,7 +63,9 @@ def interpolate(tiles: Tiles, places: Doubles, out: Floats) -> None:
                 for i in range(TAPS):
                     level = filled_octet(0)
                     for j in range(TAPS):
-                        level += WEIGHTS[across, 0, j] * load_octet(tiles.pixels, plane, np.int64(taps[lane, i]) + j * OCTET)
+                        level += WEIGHTS[across, 0, j] * load_octet(
+                            tiles.pixels, plane, np.int64(taps[lane, i]) + j * OCTET
+                        )
                     value += WEIGHTS[down, 0, i] * level
                 store(value, octets, 0, lane * OCTET)
             _to_rows(octets, 0)
@@ -169,7 +171,10 @@ def _column_of_taps(tiles: Tiles, top: int, column: int) -> tuple[int, int, int]
 def _copy_from_edge(tiles: Tiles, top: int, left: int, scratch: int) -> None:
     for plane in range(len(tiles.pixels)):
         for tap in range(TAPS * TAPS):
-            row, column = min(max(top + tap // TAPS, 0), tiles.rows - 1), min(max(left + tap % TAPS, 0), tiles.columns - 1)
+            row, column = (
+                min(max(top + tap // TAPS, 0), tiles.rows - 1),
+                min(max(left + tap % TAPS, 0), tiles.columns - 1),
+            )
             pixel = load_octet(tiles.pixels, plane, pixel_index(tiles.slots, row, column))
             store(pixel, tiles.pixels, plane, scratch + tap * OCTET)
 

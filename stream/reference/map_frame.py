@@ -1,5 +1,8 @@
 """Between WGS 84 longitude and latitude and a raster's pixels, whose centres are at whole rows and columns."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from stream.arrays import Doubles
@@ -36,7 +39,7 @@ class MapFrame:
         return np.where(np.isfinite(positions), positions, np.nan)
 
 
-def distance_m(first: Doubles, second: Doubles) -> float:
+def distance_m(first: Sequence[float], second: Sequence[float]) -> float:
     """Between two (longitude, latitude) that are a few pixels apart. Good to half a percent."""
     east, north = (second[0] - first[0] + 180) % 360 - 180, second[1] - first[1]
-    return float(_METRES_PER_DEGREE * np.hypot(east * np.cos(np.radians(first[1])), north))
+    return _METRES_PER_DEGREE * math.hypot(east * math.cos(math.radians(first[1] % 360)), north)

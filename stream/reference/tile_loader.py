@@ -33,7 +33,9 @@ class _Scratch(NamedTuple):
 
 
 @lean_kernel
-def _project_by_band(window: Array, binning: Binning, matrix: Floats, scratch: _Scratch, strip: Floats, top: int) -> None:
+def _project_by_band(
+    window: Array, binning: Binning, matrix: Floats, scratch: _Scratch, strip: Floats, top: int
+) -> None:
     """Project (rows, bands, columns >= LANES) into (planes, rows from `top`, columns, OCTET)."""
     for row in range(len(window)):
         project_line(window[row], binning, matrix, scratch.channels, scratch.components)
@@ -41,7 +43,9 @@ def _project_by_band(window: Array, binning: Binning, matrix: Floats, scratch: _
 
 
 @lean_kernel
-def _project_by_pixel(window: Array, binning: Binning, matrix: Floats, scratch: _Scratch, strip: Floats, top: int) -> None:
+def _project_by_pixel(
+    window: Array, binning: Binning, matrix: Floats, scratch: _Scratch, strip: Floats, top: int
+) -> None:
     """The same from (rows, columns, bands >= OCTET). `scratch` is for whole octets of columns, and not too many."""
     (bands, pixels), columns = scratch.raw.shape, window.shape[1]
     for row in range(len(window)):

@@ -103,7 +103,7 @@ def drop_dark_channels(pair: Floats, darkness: Darkness, contrast: Floats) -> No
     channels, rank = reconstruction.shape
     for column in range(MARGIN, pair.shape[1] - MARGIN, LANES):
         present, found = load(pair, len(pair) - 1, column), False
-        for c in range(channels):
+        for c in range(channels if total(present) else 0):
             dark = if_less(_channel(reconstruction, c, pair, len(pair) // 2, column), levels[0, c], present, 0)
             if total(dark) == 0:
                 continue

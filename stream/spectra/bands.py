@@ -50,7 +50,10 @@ def _survey_bands(pixels: Floats, fill: np.float32, ceiling: np.float32, counts:
             first += 1
         for i in range(len(values)):
             present = _is_present(values[i], fill, ceiling)
-            count, others = count + (present & has_signal[i]), others + (present & (values[i] != values[np.uint64(first)]))
+            count, others = (
+                count + (present & has_signal[i]),
+                others + (present & (values[i] != values[np.uint64(first)])),
+            )
         counts[band], varies[band] = count, others > 0
 
 

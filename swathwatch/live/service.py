@@ -187,7 +187,7 @@ class _Service:
             if processor.vitals.alive_s >= upkeep_s:
                 upkeep_s = processor.vitals.alive_s + 1
                 systemd.notify("WATCHDOG=1")
-                self._sweeper.tend(self._output.flights_closed)
+                self._sweeper.tend(self._output.flights_closed, processor.vitals.flying)
                 if plan.report:
                     self._report.tend(processor.vitals.flying, self._output.flights_closed)
 

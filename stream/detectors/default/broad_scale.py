@@ -1,5 +1,7 @@
 """Objects too large for a local window, which they would teach to expect them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stream.alerts.tail import Tail, TailShape
@@ -8,7 +10,7 @@ from stream.detectors.base import Context
 from stream.detectors.default.local_scale import NOISE_FLOOR
 from stream.detectors.default.merging import any_above
 from stream.detectors.equaliser import Equaliser
-from stream.kernels.compiler import lean_kernel
+from stream.kernels.compiler import lean_kernel, stage_part
 from stream.kernels.lanes import LANES, filled, if_less, load, load_streaming, maximum, minimum, store
 from stream.kernels.products import multiply_lanes
 from stream.rings import MARGIN, Ring, row_width, zeros
@@ -83,28 +85,39 @@ def erode(ring: Floats, step: int, out: Floats) -> None:
         store(if_less(0, whole, maximum(whole, _NARROW * narrow), np.nan), out, column)
 
 
-@lean_kernel
-def _advance(matrix: Floats, pair: Floats, blocks: Floats, errors: Floats, raw: Floats, step: int, out: Floats) -> None:
-    score_broadly(matrix, pair, blocks, errors, step, raw[step % len(raw)])
-    erode(raw, step - 1, out)
+class BroadModel(NamedTuple):
+    """All are rings, except for the scratch `blocks`."""
+
+    pair: Floats
+    errors: Floats
+    raw: Floats
+    scores: Floats
+    blocks: Floats
+
+
+@stage_part
+def advance_broadly(model: BroadModel, matrix: Floats, step: int) -> None:
+    pair, raw, scores = model.pair, model.raw, model.scores
+    score_broadly(matrix, pair[step % len(pair)], model.blocks, model.errors, step, raw[step % len(raw)])
+    erode(raw, step - 1, scores[(step - 1) % len(scores)])
 
 
 class BroadScale:
-    """Scores of a step are in `scores` one step later. An erosion keeps only what is two or more pixels wide."""
+    """Scores of a step are in `scores` one step later. An erosion keeps only what is two or more pixels wide.
+
+    For each step, pass `model` and the `equaliser`'s matrix to `advance_broadly` and call `conclude`, or call `skip`.
+    """
 
     def __init__(self, context: Context) -> None:
-        self._pair = context.pair
-        self._equaliser = Equaliser(context, context.settings.predictor or "cc", NOISE_FLOOR, blocks=5)
-        width = row_width(context.pair.samples)
-        self._blocks = zeros(5 * context.pair.test_rank, LANES)
-        self._errors = Ring(REACH + 1, context.pair.test_rank, width)
-        self._raw, self.scores = Ring(3, width), Ring(16, width)
-        self.tail = Tail(context.pair.samples, _TAIL)
+        pair, width = context.pair, row_width(context.pair.samples)
+        self.equaliser = Equaliser(context, context.settings.predictor or "cc", NOISE_FLOOR, blocks=5)
+        self._errors, self._raw, self.scores = Ring(REACH + 1, pair.test_rank, width), Ring(3, width), Ring(16, width)
+        blocks = zeros(5 * pair.test_rank, LANES)
+        self.model = BroadModel(pair.data, self._errors.data, self._raw.data, self.scores.data, blocks)
+        self.tail = Tail(pair.samples, _TAIL)
 
-    def advance(self, step: int) -> None:
-        matrix, scores = self._equaliser.matrix_for(step), self.scores[step - 1]
-        _advance(matrix, self._pair[step], self._blocks, self._errors.data, self._raw.data, step, scores)
-        self.tail.learn(scores)
+    def conclude(self, step: int) -> None:
+        self.tail.learn(self.scores[step - 1])
 
     def skip(self, step: int) -> None:
         self._errors[step][:] = self._raw[step][:] = 0

@@ -2,10 +2,11 @@
 
 from stream.arrays import Floats
 from stream.detectors.base import FULL_EFFORT, Context, Detector
-from stream.detectors.default.broad_scale import BroadScale
+from stream.detectors.default.broad_scale import BroadModel, BroadScale, advance_broadly
 from stream.detectors.default.local_kernels import halve
-from stream.detectors.default.local_scale import LOCAL_TAIL, LocalScale
+from stream.detectors.default.local_scale import LOCAL_TAIL, LocalScale, LocalWork, advance_locally
 from stream.detectors.default.merging import CoarseScale, merge
+from stream.kernels.compiler import Stage, lean_kernel
 from stream.rings import PairRing, row_width, zeros
 from stream.spectra.band_selection import BandSelection
 
@@ -16,6 +17,16 @@ _LOCAL_COMPONENTS = 6
 _FINE_REACH, _MEDIUM_REACH = (2, 2, 2), (3, 0, 3)
 _MEDIUM_SHARE, _BROAD_SHARE = 0.05, 0.1
 _MEDIUM_REFILL_LINES = 24
+_NO_MATRIX = zeros(0, 0)
+
+
+@lean_kernel
+def _advance(local: tuple[LocalWork, LocalWork], scales: int, broad: BroadModel, matrix: Floats, step: int) -> None:
+    """All scales in one call: between calls the interpreter must win the GIL back, and runs from a cold cache."""
+    for scale in range(scales):
+        advance_locally(local[scale], step >> scale)
+    if matrix.size:
+        advance_broadly(broad, matrix, step)
 
 
 class DefaultDetector(Detector):
@@ -41,21 +52,28 @@ class DefaultDetector(Detector):
         self._from_broad = CoarseScale(self._broad.scores, self._broad.tail, self._fine.tail, 0, (4, 4), _BROAD_SHARE)
         self._outlines = zeros(2, row_width(pair.samples))
         self._medium_from = 0
+        self._stage = Stage(_advance)
 
     def score(self, step: int, out: Floats) -> None:
         effort, line = self._context.effort, step - self.look_ahead
-        self._fine.advance(step, effort == FULL_EFFORT)
         if effort < FULL_EFFORT:
             self._medium_from = step + _MEDIUM_REFILL_LINES
-        elif step % 2:
+        has_medium_line = effort == FULL_EFFORT and step % 2 == 1
+        if has_medium_line:
             halve(self._context.pair[step - 1], self._context.pair[step], self._medium_pair[step // 2])
-            self._medium.advance(step // 2, True)
-        if effort:
-            self._broad.advance(step)
-        else:
+        if not effort:
             self._broad.skip(step)
-        medium = self._from_medium.mapped()
-        merge(self._fine.scores[line], medium, line >= self._medium_from, self._from_broad.mapped(), line, out)
+        fine = self._fine.prepare(step, effort == FULL_EFFORT)
+        medium = self._medium.prepare(step // 2, True) if has_medium_line else self._medium.plain_work
+        matrix = self._broad.equaliser.matrix_for(step) if effort else _NO_MATRIX
+        self._stage.run((fine, medium), 1 + has_medium_line, self._broad.model, matrix, step)
+        self._fine.conclude(step)
+        if has_medium_line:
+            self._medium.conclude(step // 2)
+        if effort:
+            self._broad.conclude(step)
+        from_medium, from_broad = self._from_medium.mapped(), self._from_broad.mapped()
+        merge(self._fine.scores[line], from_medium, line >= self._medium_from, from_broad, line, out)
 
     def outlines(self, step: int, threshold: float) -> Floats | None:
         return self._outlines if self._from_broad.outline(threshold, step, self._outlines) else None

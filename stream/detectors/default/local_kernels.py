@@ -30,6 +30,7 @@ from stream.kernels.lanes import (
     prefetch,
     second_half,
     store,
+    total,
 )
 from stream.rings import MARGIN
 
@@ -108,6 +109,15 @@ def take_features(contrast: Floats, whitener: Floats, out: Floats) -> None:
                 )
             store(evens(left, right), out, 0, i, MARGIN + cell)
             store(odds(left, right), out, 1, i, MARGIN + cell)
+
+
+@lean_kernel
+def is_blank(features: Floats) -> bool:
+    mask = features.shape[1] - 1
+    for column in range(MARGIN, features.shape[2] - MARGIN, LANES):
+        if total(load(features, 0, mask, column) + load(features, 1, mask, column)):
+            return False
+    return True
 
 
 @lean_kernel

@@ -9,6 +9,7 @@ from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.default.local_kernels import (
     SURROUND,
+    is_blank,
     score_cells,
     sum_patches,
     sum_windows,
@@ -16,7 +17,7 @@ from stream.detectors.default.local_kernels import (
     take_features,
 )
 from stream.detectors.default.shift_search import Scratch, Search, make_scratch, plan_search, search_lines
-from stream.kernels.compiler import lean_kernel
+from stream.kernels.compiler import lean_kernel, stage_part
 from stream.kernels.lanes import LANES
 from stream.rings import MARGIN, PairRing, Ring, row_width, zeros
 from stream.spectra.band_selection import NEVER_DARK, BandSelection, Darkness, drop_dark_channels
@@ -28,70 +29,75 @@ _SEARCHED_SHARE = 0.004
 LOCAL_TAIL = TailShape(usual_steepness=4.0, change_over_median=(7, 14), least_median=0.5)
 
 
-class _Lines(NamedTuple):
-    """Rings of contrast and features, the matrix that leads from one to the other, and scratch."""
+class LocalModel(NamedTuple):
+    """`contrast`, `features`, `patches` and `scores` are rings. `whitener` leads from the first to the second.
 
+    `reach` is the patches before, after and beside the guard. Without `is_local` the flight's covariance serves.
+    """
+
+    pair: Floats
     contrast: Floats
-    features: Floats
     whitener: Floats
-    scratch: Floats
-
-
-class _Windows(NamedTuple):
-    """`reach` is the patches before, after and beside the guard. Without `is_local` the flight's covariance serves."""
-
+    features: Floats
     patches: Floats
     factors: Floats
-    columns: Floats
-    vectors: Floats
+    scores: Floats
     reach: tuple[int, int, int]
     is_local: bool
+    line_scratch: Floats
+    column_scratch: Floats
+    vector_scratch: Floats
+    search_scratch: Scratch
+
+
+# A scale's model, and what may change from one step to the next. Scores above the last, the gate, are searched.
+LocalWork = tuple[LocalModel, Darkness, Search, float]
+
+
+@stage_part
+def advance_locally(work: LocalWork, step: int) -> None:
+    """Take in a step of the pair ring. Every other one completes the windows of two lines, which are then scored."""
+    model, darkness, search, gate = work
+    line, features, scores, (before, after, aside) = step - SURROUND, model.features, model.scores, model.reach
+    contrast, depth = model.contrast[line % len(model.contrast)], len(features)
+    take_contrast(model.pair, line, model.line_scratch, contrast)
+    drop_dark_channels(model.pair[line % len(model.pair)], darkness, contrast)
+    take_features(contrast, model.whitener, features[line % depth])
+    if line % 2 == 0:
+        first = line - 2 - 2 * after
+        sum_patches(features[(line - 1) % depth], features[line % depth], model.patches, line // 2)
+        lines = features[first % depth], features[(first + 1) % depth]
+        rows = scores[first % len(scores)], scores[(first + 1) % len(scores)]
+        if is_blank(lines[0]) and is_blank(lines[1]):
+            rows[0][:] = rows[1][:] = np.nan
+        else:
+            sum_windows(model.patches, first // 2, aside, model.column_scratch, model.factors)
+            if not model.is_local:
+                model.factors[:, :-1] = 0
+            window = 4 * ((before + after + 2) * (2 * aside + 2) - 4)
+            score_cells(model.factors, lines, _LOADING if model.is_local else 1.0, window, model.vector_scratch, rows)
+        if gate < np.inf:
+            search_lines(
+                model.contrast, first, model.whitener, model.factors, search, model.search_scratch, gate, scores
+            )
 
 
 @lean_kernel
-def _add_line(lines: _Lines, pair: Floats, line: int, darkness: Darkness) -> None:
-    contrast = lines.contrast[line % len(lines.contrast)]
-    take_contrast(pair, line, lines.scratch, contrast)
-    drop_dark_channels(pair[line % len(pair)], darkness, contrast)
-    take_features(contrast, lines.whitener, lines.features[line % len(lines.features)])
-
-
-@lean_kernel
-def _restate(lines: _Lines, patches: Floats, line: int) -> None:
+def _restate(contrast: Floats, whitener: Floats, features: Floats, patches: Floats, line: int) -> None:
     """Whiten anew the lines before `line` that are still in a window, so that it sums features of one kind."""
-    contrast, features = lines.contrast, lines.features
     for earlier in range((line - 2 * patches.shape[1]) | 1, line):
-        take_features(contrast[earlier % len(contrast)], lines.whitener, features[earlier % len(features)])
+        take_features(contrast[earlier % len(contrast)], whitener, features[earlier % len(features)])
         if earlier % 2 == 0:
-            sum_patches(features[(earlier - 1) % len(features)], features[earlier % len(features)], patches, earlier // 2)
-
-
-@lean_kernel
-def _score_lines(
-    lines: _Lines, windows: _Windows, line: int, search: Search, scratch: Scratch, gate: float, scores: Floats
-) -> int:
-    """Score the two lines whose windows the even `line` completes, and return the first."""
-    features, (before, after, aside), factors = lines.features, windows.reach, windows.factors
-    first, depth = line - 2 - 2 * after, len(features)
-    sum_patches(features[(line - 1) % depth], features[line % depth], windows.patches, line // 2)
-    sum_windows(windows.patches, first // 2, aside, windows.columns, factors)
-    if not windows.is_local:
-        factors[:, :-1] = 0
-    score_cells(
-        factors,
-        (features[first % depth], features[(first + 1) % depth]),
-        _LOADING if windows.is_local else 1.0,
-        4 * ((before + after + 2) * (2 * aside + 2) - 4),
-        windows.vectors,
-        (scores[first % len(scores)], scores[(first + 1) % len(scores)]),
-    )
-    if gate < np.inf:
-        search_lines(lines.contrast, first, lines.whitener, factors, search, scratch, gate, scores)
-    return first
+            sum_patches(
+                features[(earlier - 1) % len(features)], features[earlier % len(features)], patches, earlier // 2
+            )
 
 
 class LocalScale:
-    """Models the leading `rank` components. A step's scores are in `scores` once the ring is `look_ahead` further."""
+    """Models the leading `rank` components. A step's scores are in `scores` once the ring is `look_ahead` further.
+
+    For each step, call `prepare`, pass its result to `advance_locally`, and call `conclude`.
+    """
 
     def __init__(
         self,
@@ -102,7 +108,7 @@ class LocalScale:
         pixel_size: int,
         reach: tuple[int, int, int],
     ) -> None:
-        self._context, self._pair, self._rank, self._selection = context, pair, rank, selection
+        self._context, self._rank, self._selection = context, rank, selection
         self._pixel_size = pixel_size
         before, after, _ = reach
         self.look_ahead = SURROUND + 2 + 2 * after
@@ -110,54 +116,55 @@ class LocalScale:
         cells = (width - 2 * MARGIN) // 2
         entries = rank * (2 * rank + 1) + rank * (rank + 1) // 2 + 1
         self._moments = context.new_moments(2 * rank, pair.samples, floor=NOISE_FLOOR, reference_rank=rank)
-        self._lines = _Lines(
+        self.scores = Ring(16, width)
+        self.scores.data[:] = np.nan
+        self._model = LocalModel(
+            pair=pair.data,
             contrast=zeros(2 * (before + after + 3) + 4, 2 * rank + 1, width),
-            features=zeros(2 * after + 4, 2, 3 * rank + 1, cells + 2 * MARGIN),
             whitener=zeros(3 * rank, 2 * rank),
-            scratch=zeros(4, width),
-        )
-        self._windows = _Windows(
+            features=zeros(2 * after + 4, 2, 3 * rank + 1, cells + 2 * MARGIN),
             patches=zeros(entries, before + after + 2, cells + 2 * MARGIN),
             factors=zeros(cells // LANES, entries, LANES),
-            columns=zeros(2, cells + 2 * MARGIN),
-            vectors=zeros(3 * rank, LANES),
+            scores=self.scores.data,
             reach=reach,
             is_local=context.settings.local_model,
+            line_scratch=zeros(4, width),
+            column_scratch=zeros(2, cells + 2 * MARGIN),
+            vector_scratch=zeros(3 * rank, LANES),
+            search_scratch=make_scratch(entries, rank),
         )
-        self._scratch = make_scratch(entries, rank)
         self._version = -1
         self._plan_search()
         self._searches = context.settings.lcra != 0 or context.settings.glrt is not False
-        self.scores = Ring(16, width)
-        self.scores.data[:] = np.nan
         self.tail = Tail(pair.samples, LOCAL_TAIL)
+        self.plain_work: LocalWork = self._model, NEVER_DARK, self._search, np.inf
 
-    def advance(self, step: int, thorough: bool) -> None:
-        line = step - SURROUND
+    def prepare(self, step: int, thorough: bool) -> LocalWork:
         if not self._moments.passes_over():
-            self._learn(line)
-        darkness = self._selection.darkness() if self._selection and thorough else NEVER_DARK
-        _add_line(self._lines, self._pair.data, line, darkness)
-        if line % 2:
-            return
+            self._learn(step - SURROUND)
+        if not thorough:
+            return self.plain_work
         if self._planned_for is not self._context.misregistration:
             self._plan_search()
         fit = self.tail.fit
-        gate = fit.score_at(_SEARCHED_SHARE) if fit and thorough and self._searches else np.inf
-        first = _score_lines(self._lines, self._windows, line, self._search, self._scratch, gate, self.scores.data)
-        self.tail.learn(self.scores[first])
-        self.tail.learn(self.scores[first + 1])
+        gate = fit.score_at(_SEARCHED_SHARE) if fit and self._searches and step % 2 == 0 else np.inf
+        return self._model, self._selection.darkness() if self._selection else NEVER_DARK, self._search, gate
+
+    def conclude(self, step: int) -> None:
+        if step % 2 == 0:
+            self.tail.learn(self.scores[step - self.look_ahead])
+            self.tail.learn(self.scores[step - self.look_ahead + 1])
 
     def _learn(self, line: int) -> None:
-        lines, moments, rank = self._lines, self._moments, self._rank
-        contrast = lines.contrast[line % len(lines.contrast)]
-        take_contrast(self._pair.data, line, lines.scratch, contrast)
+        model, moments, rank = self._model, self._moments, self._rank
+        contrast = model.contrast[line % len(model.contrast)]
+        take_contrast(model.pair, line, model.line_scratch, contrast)
         moments.learn(contrast)
         if self._version != moments.version:
             self._version = moments.version
-            lines.whitener[: 2 * rank], lines.whitener[2 * rank :, rank:] = moments.whitener, moments.test_whitener
-            _restate(lines, self._windows.patches, line)
+            model.whitener[: 2 * rank], model.whitener[2 * rank :, rank:] = moments.whitener, moments.test_whitener
+            _restate(model.contrast, model.whitener, model.features, model.patches, line)
 
     def _plan_search(self) -> None:
         self._planned_for = error = self._context.misregistration
-        self._search = plan_search(self._context.settings, error, self._pixel_size, 1 + 2 * self._windows.reach[1])
+        self._search = plan_search(self._context.settings, error, self._pixel_size, 1 + 2 * self._model.reach[1])

@@ -35,7 +35,8 @@ def test_counting_matches_a_histogram_of_the_pixels_far_from_changes(samples, ki
 @pytest.mark.parametrize("offset", [-30, 0, 1e6])
 def test_quantiles_match_numpy_within_a_bin(offset):
     scores, chances = offset + np.random.default_rng(0).exponential(3, 50_000), np.array([1e-3, 0.02, 0.5])
-    found = tail.upper_quantiles(np.histogram(scores, tail._EDGES)[0].astype(float), tail._EDGES, chances)
+    counts, found = np.histogram(scores, tail._EDGES)[0].astype(float), np.empty(3)
+    tail.upper_quantiles(counts, tail._EDGES, tuple(chances * len(scores)), found)
     assert found == pytest.approx(np.quantile(scores, 1 - chances), rel=1 / 32)
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from stream.kernels import lanes
 from stream.kernels.compiler import lean_kernel
-from stream.kernels.lanes import LANES, QUAD, filled, filled_quad, load, load_quad, store, total
+from stream.kernels.lanes import LANES, OCTET, QUAD, filled, filled_octet, load, load_octet, store, total
 
 SPECIAL = [np.nan, np.inf, -np.inf, 0, 1, -1, 1e-30, 3e38]
 
@@ -19,7 +19,13 @@ def every_operation(values, out):
 
 @lean_kernel
 def totals(values):
-    return total(load(values, 3)), total(load_quad(values, 1) + filled_quad(1))
+    wide = total(load(values, 3)), total(lanes.load_streaming(values, 2))
+    return wide[0], wide[1], total(load_octet(values, 1) + filled_octet(1)), total(lanes.load_quad_twice(values, 2))
+
+
+@lean_kernel
+def transpose_one_block(source, out):
+    lanes.transpose_block(source, 1, 2, out)
 
 
 @pytest.mark.parametrize("kind", ["seeded", "constant", "special"])
@@ -40,7 +46,17 @@ def test_lanes_behave_as_numpy_does_and_store_no_further_than_their_width(kind):
 @pytest.mark.parametrize("dtype", [np.float32, np.uint16])
 def test_totals_read_both_raw_types(dtype):
     values = np.random.default_rng(0).integers(0, 65536, LANES + 3)
-    assert totals(values.astype(dtype)) == (values[3:].sum(), values[1 : 1 + QUAD].sum() + QUAD)
+    narrow = values[1 : 1 + OCTET].sum() + OCTET, 2 * values[2 : 2 + QUAD].sum()
+    assert totals(values.astype(dtype)) == (values[3:].sum(), values[2:-1].sum(), *narrow)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.uint16])
+def test_a_block_is_transposed_and_nothing_around_it_is_touched(dtype):
+    source = np.arange(1, 133, dtype=dtype).reshape(11, 12)
+    out, expected = np.zeros((2, 12, 11), dtype)
+    expected[2:10, 1:9] = source[1:9, 2:10].T
+    transpose_one_block(source, out)
+    np.testing.assert_array_equal(out, expected)
 
 
 def test_lanes_are_refused_outside_a_kernel():

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from stream.kernels.lanes import QUAD
-from stream.reference.interpolation import TAPS, TILE, WEIGHTS
+from stream.reference.interpolation import WEIGHTS, interpolate_with_slopes
 from stream.reference.raster import ArrayRaster
 from stream.reference.tile_cache import TileCache
 from stream.reference.tile_loader import TileLoader
+from stream.reference.tiles import TAPS, TILE
 from stream.spectra.basis import whole_basis
 from stream.spectra.projection import make_binning
 from tests.stream.rows import assert_close, blank, each_kind, each_width, inner, padded
@@ -38,7 +39,12 @@ def cache_of(raster, reader, swath, decimation=1):
 
 def sampled(cache, places, slopes=False):
     out = blank(3 * QUAD + 1 if slopes else cache.bands + 1, places.shape[1])
-    cache.sample(np.ascontiguousarray(places, float), out, slopes)
+    places = np.ascontiguousarray(places, float)
+    if slopes:
+        cache.require(places)
+        interpolate_with_slopes(cache.tiles, places, out)
+    else:
+        cache.sample(places, out)
     np.testing.assert_array_equal(out, padded(inner(out, places.shape[1])))
     return inner(out, places.shape[1])
 

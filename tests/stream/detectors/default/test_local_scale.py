@@ -33,11 +33,12 @@ def scored_lines(pair, reach, settings, gate=None):
     lines, rank, samples = len(pair), pair.shape[1] // 2, pair.shape[2]
     ring, basis = PairRing(6, rank, rank, samples), whole_basis(rank)
     context = Context(settings, ring, basis, basis, np.zeros((0, rank)), None, MEASURED)
-    scale = local_scale.LocalScale(context, ring, None, 1, reach)
+    scale = local_scale.LocalScale(context, ring, rank, None, 1, reach)
     scale.tail = FixedGate(gate)
     for step in range(lines + scale.look_ahead + 1):
         ring[64 + step][:] = padded(pair[step]) if step < lines else 0
-        scale.advance(64 + step, True)
+        local_scale.advance_locally(scale.prepare(64 + step, True), 64 + step)
+        scale.conclude(64 + step)
         first = step - scale.look_ahead
         for line in (first, first + 1) if first % 2 == 0 else ():
             if 0 <= line < lines:

@@ -13,11 +13,11 @@ from sensors.files.opening import open_raster
 from stream.detectors.catalogue import plan_for
 from stream.detectors.published.methods import METHODS
 from stream.engine import Engine
-from stream.warm_up import compile_kernels
 from stream.records import Flight, ScanLine, Target
 from stream.reference.raster import ArrayRaster
 from stream.reference.reference import Reference
 from stream.settings import Settings
+from stream.warm_up import compile_kernels
 from tests.flying import swathwatch
 from tests.stream.detectors.published.rig import assert_close, constant_pair, fly, seeded_pair
 
