@@ -55,7 +55,7 @@ class Recorder:
             return
         self._last_number = line.number
         positions = None if line.positions is None else line.positions.copy()
-        self._queue.put(replace(line, values=line.values.copy(order="K"), positions=positions))
+        self._queue.put(replace(line, values=line.values.copy(order="K"), positions=positions, head_start=None))
 
     def close(self, patience_s: float = 10.0) -> None:
         """Wait for the queued lines, but no longer than `patience_s` for a disk that hangs."""

@@ -11,6 +11,7 @@ import numpy as np
 from sensors.navigation.pose import Pose
 from stream.arrays import Array, Doubles
 from stream.errors import SwathwatchError
+from stream.records import HeadStart
 
 WIRE_VERSION = 1
 MAX_HEADER_BYTES = 256 * 1024
@@ -68,6 +69,7 @@ class Line:
     simulated: bool = False
     sent_ns: int | None = None
     received_s: float = 0.0
+    head_start: HeadStart | None = None
 
 
 @dataclass(frozen=True)

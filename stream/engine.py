@@ -10,7 +10,7 @@ import numpy as np
 from stream.alerts.alerter import Alerter
 from stream.alerts.materials import Materials
 from stream.alerts.tail import Tail
-from stream.arrays import Mask
+from stream.arrays import Array, Floats, Mask
 from stream.background import Background
 from stream.detectors.base import FULL_EFFORT
 from stream.detectors.catalogue import Plan, plan_for
@@ -21,7 +21,7 @@ from stream.pipeline.pipeline import Pipeline
 from stream.pipeline.placement import Placement
 from stream.pipeline.spectra import Spectra, sample_of, usable_in
 from stream.pipeline.stopwatch import Stopwatch
-from stream.records import LOOK_AHEAD_LINES, Flight, Health, Lock, ScanLine, ScoredLine, Target
+from stream.records import LOOK_AHEAD_LINES, Flight, HeadStart, Health, Lock, ScanLine, ScoredLine, Target
 from stream.reference.reference import Reference
 from stream.rings import copy_row
 from stream.settings import Settings
@@ -101,6 +101,15 @@ class Engine:
         elif len(self._waiting) % _ANTICIPATED_EVERY == 1:
             self._anticipate(held)
         return results
+
+    def head_start(self, values: Array) -> HeadStart | None:
+        """Do the first stage for a line that will be pushed later, and never changed. One other thread may call this.
+
+        Results are the same with or without it, and whether or not the line is pushed.
+        """
+        pipeline = self._running
+        fits = values.shape == (self._flight.bands, self._flight.samples)
+        return pipeline.spectra.head_start(values) if pipeline and fits else None
 
     def flush(self) -> list[ScoredLine]:
         """Score the waiting lines without their look-ahead, as degraded. The flight can go on."""
@@ -188,7 +197,7 @@ class Engine:
             self._tail = None
         return pipeline
 
-    def _pipeline_for(self, lines: list[HeldLine], sample: np.ndarray) -> Pipeline | None:
+    def _pipeline_for(self, lines: list[HeldLine], sample: Floats) -> Pipeline | None:
         """The draft if it suits the lines, or else a new one. None if they have no band to compare."""
         flight, saturation, draft, self._draft = self._flight, self._intake.saturation, self._draft, None
         usable = usable_in(sample, flight, saturation)
@@ -208,7 +217,7 @@ class Engine:
     def _gained_positions(self, pipeline: Pipeline, line: HeldLine) -> bool:
         return line.positions is not None and self._reference.frame is not None and not pipeline.placement.on_map
 
-    def _lost_a_band(self, pipeline: Pipeline, sample: np.ndarray) -> bool:
+    def _lost_a_band(self, pipeline: Pipeline, sample: Floats) -> bool:
         """A band that stops giving numbers makes every pixel absent until the basis is made without it."""
         usable = usable_in(sample, self._flight, self._intake.saturation)
         return bool(usable.any() and pipeline.spectra.match.test[:, ~usable].any())
@@ -256,7 +265,7 @@ class Engine:
                 waiting.degraded = True
         done = pipeline.advance(line)
         step = pipeline.paired_step
-        self._describer.pictures.add(step, pipeline.pair[step], pipeline.tests[step])
+        self._describer.pictures.add(step, pipeline.pair[step], pipeline.test_at(step))
         results = [] if done is None or done.repeated else [self._conclude(pipeline, self._waiting.popleft())]
         self._stopwatch.lap("alert")
         return results

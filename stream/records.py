@@ -27,6 +27,17 @@ class Flight:
     bad_bands: tuple[int, ...] = ()
 
 
+@dataclass(slots=True)
+class HeadStart:
+    """What `Engine.head_start` did for a line: `raw` as kernels take it, and the `rows` that `matrix` made of it."""
+
+    raw: Array
+    matrix: Floats
+    rows: Floats
+    pixels_present: float
+    extra_bytes: int
+
+
 @dataclass(frozen=True, slots=True)
 class ScanLine:
     """One line of the test pass.
@@ -42,6 +53,7 @@ class ScanLine:
     positions: Doubles | None = None
     received_s: float = 0.0
     given_up: bool = False
+    head_start: HeadStart | None = None
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,6 @@ def _fly_briefly(settings: Settings) -> None:
     ground[0, 0] = np.nan
     settings = settings.model_copy(update={"statistics": "running", "false_alarm_rate": 0.05})
     engine = Engine(Reference(ArrayRaster(ground)), Flight("", 40, 4), settings, [Target("", np.arange(4.0))])
-    for number, values in enumerate(test):
-        engine.push(ScanLine(number, values.T.astype(np.uint16 if number % 2 else np.float32)))
+    for number, values in enumerate(test):  # Some kernels run on every other line, and must meet both types.
+        engine.push(ScanLine(number, values.T.astype(np.uint16 if number % 3 else np.float32)))
     engine.finish()

@@ -39,6 +39,7 @@ class Backlog:
         size = OVERHEAD_BYTES
         if isinstance(message, Line) and message.values is not None:
             size += message.values.nbytes + (0 if message.positions is None else message.positions.nbytes)
+            size += message.head_start.extra_bytes if message.head_start else 0
         with self._lock:
             if self._sheds and self._overflows(size):
                 self._shed(size)
@@ -79,5 +80,5 @@ class Backlog:
             message, freed = self._whole.popleft()
             self.bytes -= freed
             if isinstance(message, Line):
-                message.values = message.positions = None
+                message.values = message.positions = message.head_start = None
             self._emptied.append(message)

@@ -57,15 +57,24 @@ class Dating:
 
 
 class Receiver:
-    """`reject` is called from this thread. `busy_s` is the processor time that it has used."""
+    """`reject` and `prepare`, which sees each line before it is queued, are called from this thread.
+
+    `busy_s` is the processor time that it has used.
+    """
 
     def __init__(
-        self, socket: zmq.Socket[bytes], backlog: Backlog, reject: Callable[[wire.Rejected], None], needs_nav: bool
+        self,
+        socket: zmq.Socket[bytes],
+        backlog: Backlog,
+        reject: Callable[[wire.Rejected], None],
+        prepare: Callable[[wire.Line], None],
+        needs_nav: bool,
     ) -> None:
         self.busy_s = 0.0
         self._socket = socket
         self._backlog = backlog
         self._reject = reject
+        self._prepare = prepare
         self._needs_nav = needs_nav
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="receiver", daemon=True)
@@ -91,6 +100,7 @@ class Receiver:
                 continue
             if isinstance(message, wire.Line):
                 message.received_s = dating.received_s(message, now_s)
+                self._prepare(message)
             self._backlog.put(message)
             self.busy_s = time.thread_time()
 

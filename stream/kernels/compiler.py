@@ -107,7 +107,12 @@ class Stage:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    shared = {"nogil": True, "error_model": "numpy", "fastmath": set(FLOAT_FLAGS), "no_cfunc_wrapper": True}
+    shared: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": set(FLOAT_FLAGS),
+        "no_cfunc_wrapper": True,
+    }
     compiled: Any = numba.njit(**shared | options)(function)
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = _SafeCache(function)

@@ -1,11 +1,13 @@
 """Many reads of a file in one call, so that a thread need not win the GIL back after each."""
 
+from typing import Any
+
 from numba import types
 
 from stream.arrays import Bytes
 from stream.kernels.compiler import lean_kernel
 
-_pread = types.ExternalFunction("pread", types.intp(types.intc, types.uintp, types.uintp, types.int64))
+_pread: Any = types.ExternalFunction("pread", types.intp(types.intc, types.uintp, types.uintp, types.int64))
 
 
 @lean_kernel

@@ -8,7 +8,7 @@ from stream.arrays import Array, Doubles, Mask
 from stream.errors import SwathwatchError
 from stream.kernels.compiler import brief_kernel
 from stream.kernels.lanes import LANES
-from stream.records import LOOK_AHEAD_LINES, Flight, ScanLine
+from stream.records import LOOK_AHEAD_LINES, Flight, HeadStart, ScanLine
 from stream.rings import Ring
 from stream.spectra.projection import copy_raw, kernel_type, read_only, saturation_of
 
@@ -44,6 +44,7 @@ class HeldLine:
     time_ns: int
     received_s: float
     positions: Doubles | None
+    head_start: HeadStart | None
     nominal: Doubles | None = None
     places: Doubles | None = None
     degraded: bool = False
@@ -69,14 +70,18 @@ class Intake:
             self._expect(line.values.dtype)
         self.taken += 1
         self.last_number = line.number
-        raw = line.values
-        if not (line.given_up and self._type_suits and (flags := raw.flags).c_contiguous and flags.aligned):
-            raw = self._ring[self.taken]
-            copy_raw(line.values, raw)
+        values = line.values
+        if line.head_start:
+            raw = line.head_start.raw
+        elif line.given_up and self._type_suits and values.flags.c_contiguous and values.flags.aligned:
+            raw = read_only(values)
+        else:
+            copy_raw(values, self._ring[self.taken])
+            raw = read_only(self._ring[self.taken])
         positions = line.positions
         if positions is not None and not (line.given_up and positions.dtype == np.float64 and positions.flags.carray):
             positions = np.array(positions, np.float64, order="C")
-        held = HeldLine(line.number, read_only(raw), line.time_ns, line.received_s, positions)
+        held = HeldLine(line.number, raw, line.time_ns, line.received_s, positions, line.head_start)
         held.lost_a_band = band_went_flat(held.raw, self._flight.samples, self._lively)
         return held
 

@@ -18,7 +18,7 @@ from stream.records import LOOK_AHEAD_LINES, Lock
 from stream.reference.reference import Reference
 from stream.reference.tile_cache import TileCache
 from stream.reference.tile_loader import TileLoader
-from stream.rings import PairRing, Ring, row_width, zeros
+from stream.rings import PairRing, row_width, zeros
 from stream.settings import Settings
 from stream.spectra.band_selection import RunningNoise
 from stream.spectra.noise import estimate_noise, whole_runs
@@ -65,7 +65,7 @@ class Pipeline:
         # One line always waits, so that the flight's last alerts have a line to leave with.
         self._align_delay = DELAY_LINES if plan.align else 1
         self.pair = PairRing(_PAIR_DEPTH, spectra.reference_basis.rank, spectra.test_basis.rank, samples)
-        self.tests = Ring(DELAY_LINES + 1, spectra.test_basis.rank + 1, row_width(samples))
+        self._tests = [spectra.new_rows() for _ in range(DELAY_LINES + 1)]
         self._sampled = zeros(spectra.reference_basis.rank + 1, row_width(samples))
         self.scores = zeros(row_width(samples))
         self._lines: list[HeldLine | None] = [None] * (LOOK_AHEAD_LINES + 1)
@@ -87,6 +87,10 @@ class Pipeline:
     def lost(self) -> bool:
         return self._tracker is not None and self._tracker.lost
 
+    def test_at(self, step: int) -> Floats:
+        """The test's components and mask, until the step has been paired."""
+        return self._tests[step % len(self._tests)]
+
     def advance(self, line: HeldLine | None) -> HeldLine | None:
         """Take a line, or None for a missing one. Returns the line whose scores are now in `scores`, if any."""
         self._step += 1
@@ -100,15 +104,16 @@ class Pipeline:
         return self._lines[self.scored_step % len(self._lines)]
 
     def _take(self, line: HeldLine | None) -> None:
+        slot = self._step % len(self._tests)
         if line is None:
-            self.tests[self._step][:] = 0
+            self._tests[slot][:] = 0
             return
-        present = self.spectra.project(line, self.tests[self._step])
+        self._tests[slot], present = self.spectra.components_of(line, self._tests[slot])
         if line.repeated:
             return
         self.blank_lines = 0 if 8 * present > self.pair.samples else self.blank_lines + 1
         if self.context.noise:
-            self.context.noise.learn(self.spectra.channels, self.pair.samples)
+            self.context.noise.learn(line.raw, self.spectra.test_binning, self._tests[slot], self.pair.samples)
         self._stopwatch.lap("project")
         line.nominal = self.placement.nominal(line)
         if self._step % _READ_AHEAD_EVERY == 0 and not self._rehearsing:
@@ -122,7 +127,7 @@ class Pipeline:
             new = (
                 None if newest is None or newest.repeated or newest.nominal is None else (newest.number, newest.nominal)
             )
-            places = self._tracker.advance(self._step, new, self.tests[self._step], places, self._sampled)
+            places = self._tracker.advance(self._step, new, self.test_at(self._step), places, self._sampled)
             self.ever_locked |= places is not None and self._tracker.confirmed
         if line and line.repeated:
             places = line.places
@@ -133,7 +138,7 @@ class Pipeline:
             line.places = places
             if line.repeated or not self._tracker:
                 self._tiles.sample(places, self._sampled)
-            join_passes(self._sampled, self.tests[step], self.pair[step])
+            join_passes(self._sampled, self.test_at(step), self.pair[step])
             if self._plan.measures_misregistration and not (self._rehearsing or line.repeated):
                 self._residual.learn(step)
                 self.context.misregistration = self._residual.estimate
@@ -161,7 +166,7 @@ class Pipeline:
         expected = self._tracker.expected_offset(lines[-1].number) if self._tracker else np.zeros(2)
         self._fit_gain(lines, level, expected)
         if self._tracker:
-            block = zeros(len(lines), *self.tests[0].shape)
+            block = zeros(len(lines), *self._tests[0].shape)
             for line, rows in zip(lines, block, strict=True):
                 self.spectra.project(line, rows)
             heading = self.placement.heading
@@ -174,7 +179,7 @@ class Pipeline:
                 self._fit_gain(lines, level, offset)
             self._tracker.restart(offset, lines[-1].number)
         if not self.started:
-            self._build_detector(noise and RunningNoise(noise.result(), self._background))
+            self._build_detector(RunningNoise(noise.result(), self._background) if noise else None)
         self._rehearse(lines)
         self.started = True
         return True

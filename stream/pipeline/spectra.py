@@ -1,6 +1,7 @@
 """How one flight's raw values and the reference's become comparable components."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -8,15 +9,17 @@ from stream.arrays import Array, Doubles, Floats, Mask
 from stream.detectors.catalogue import Plan
 from stream.kernels.compiler import brief_kernel
 from stream.pipeline.intake import HeldLine
-from stream.records import Flight
+from stream.records import Flight, HeadStart
 from stream.reference.reference import Reference
+from stream.rings import row_width, zeros
 from stream.spectra.bands import BandMatch, usable_bands
 from stream.spectra.basis import whole_basis
 from stream.spectra.noise import RUN_LENGTH
-from stream.spectra.projection import channel_rows, make_binning, project_line
+from stream.spectra.projection import channel_rows, kernel_raw, make_binning, project_line, suits_kernel
 
 _PIXELS_FOR_FITTING = 4096
 _WIDEST_GAIN_SPREAD = 1e4
+_SPARE_LINES = 16
 
 
 def sample_of(lines: list[HeldLine], samples: int) -> Floats:
@@ -75,7 +78,8 @@ class Spectra:
         self.test_basis = self.reference_basis if plan.rank else whole_basis(len(match.test))
         self.gain = np.ones(len(match.test))
         self._matrix = self.test_basis.kernel_matrix
-        self.channels = channel_rows(self.test_binning, flight.samples)
+        self._channels, self._other_channels = (channel_rows(self.test_binning, flight.samples) for _ in range(2))
+        self._spare_rows: deque[Floats] = deque(maxlen=_SPARE_LINES)
 
     def fit_gain(self, test_level: Doubles, reference_components: Doubles) -> None:
         """From the test's `level_of` and (pixels, components) of about the same ground."""
@@ -93,5 +97,22 @@ class Spectra:
             self._matrix = self.test_basis.kernel_matrix
 
     def project(self, line: HeldLine, out: Floats) -> float:
-        """Returns the number of pixels present, and leaves the line's channels in `channels`."""
-        return project_line(line.raw, self.test_binning, self._matrix, self.channels, out)
+        """Returns the number of pixels present."""
+        return project_line(line.raw, self.test_binning, self._matrix, self._channels, out)
+
+    def head_start(self, values: Array) -> HeadStart:
+        """For one other thread, once the gain is fitted."""
+        raw, rows = kernel_raw(values), self._spare_rows.pop() if self._spare_rows else self.new_rows()
+        present = project_line(raw, self.test_binning, self._matrix, self._other_channels, rows)
+        return HeadStart(raw, self._matrix, rows, present, rows.nbytes + (0 if suits_kernel(values) else raw.nbytes))
+
+    def components_of(self, line: HeldLine, unused: Floats) -> tuple[Floats, float]:
+        """A line's rows and the number of pixels present. The caller gives up `unused` rows in exchange."""
+        done, line.head_start = line.head_start, None
+        if done is None or done.matrix is not self._matrix:
+            return unused, self.project(line, unused)
+        self._spare_rows.append(unused)
+        return done.rows, done.pixels_present
+
+    def new_rows(self) -> Floats:
+        return zeros(self.test_basis.rank + 1, row_width(self.samples))

@@ -120,7 +120,7 @@ class TileLoader:
 
     def _scratch_for(self, bands: int, pixels: int, dtype: type[np.generic]) -> _Scratch:
         kept: _Scratch | None = getattr(self._thread, "scratch", None)
-        if kept is None or (kept.raw.shape, kept.raw.dtype) != ((bands, pixels), dtype):
+        if kept is None or kept.raw.shape != (bands, pixels) or kept.raw.dtype != dtype:
             channels, transposed = channel_rows(self._binning, pixels), zeros(bands, pixels, dtype=dtype)
             kept = _Scratch(channels, zeros(self._rank + 1, channels.shape[1]), transposed, read_only(transposed))
         self._thread.scratch = kept

@@ -39,8 +39,8 @@ def make_tiles(shape: tuple[int, int], planes: int, capacity: int) -> Tiles:
     pixels = zeros(planes, (1 + capacity + SCRATCH_SLOTS) * TILE * TILE * OCTET)
     pixels[:, : TILE * TILE * OCTET] = np.nan
     slots = np.zeros((-(-shape[0] // TILE), -(-shape[1] // TILE)), np.int32)
-    scratch = np.zeros((4 * capacity, 2), np.int64), np.zeros((2, LANES, TAPS + 2), np.uint32), zeros(3, LANES * OCTET)
-    return Tiles(pixels, slots, np.zeros(1 + capacity, np.int64), *shape, *scratch)
+    wanted, taps = np.zeros((4 * capacity, 2), np.int64), np.zeros((2, LANES, TAPS + 2), np.uint32)
+    return Tiles(pixels, slots, np.zeros(1 + capacity, np.int64), *shape, wanted, taps, zeros(3, LANES * OCTET))
 
 
 @lean_kernel

@@ -4,25 +4,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream.arrays import Doubles, Floats
+from stream.arrays import Array, Doubles, Floats
 from stream.background import Background
 from stream.kernels.compiler import brief_kernel, lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, maximum, store, total
 from stream.rings import MARGIN, zeros
 from stream.spectra.basis import Basis
 from stream.spectra.noise import MOST_RUNS, RUN_LENGTH, NoiseModel, estimate_noise, whole_runs
+from stream.spectra.projection import Binning
 
-_RUNS_PER_LINE = 2
+_LINES_PER_RUN = 2
 _REFIT_LINES = 512
 _REFIT_DELAY_LINES = 64
 
 
 @brief_kernel
-def _keep_run(channels: Floats, start: int, runs: Doubles, index: int) -> None:
-    for pixel in range(RUN_LENGTH):
-        present = channels[len(channels) - 1, start + pixel]
-        for channel in range(runs.shape[2]):
-            runs[index, pixel, channel] = channels[channel, start + pixel] if present else np.nan
+def _keep_run(raw: Array, binning: Binning, present: Floats, start: int, run: Doubles) -> None:
+    """Fill (RUN_LENGTH, channels) from sample `start` on, NaN where the padded mask is 0."""
+    for channel in range(run.shape[1]):
+        for pixel in range(RUN_LENGTH):
+            run[pixel, channel] = 0 if present[MARGIN + start + pixel] else np.nan
+        for entry in range(binning.starts[channel], binning.starts[channel + 1]):
+            weight, values = binning.weights[entry], raw[binning.bands[entry], start:]
+            for pixel in range(RUN_LENGTH):
+                run[pixel, channel] += weight * values[pixel]
 
 
 def _refit(pixels: Doubles) -> NoiseModel | None:
@@ -39,13 +44,14 @@ class RunningNoise:
         self._refit = background.slot(_refit, _REFIT_DELAY_LINES)
         self._lines = 0
 
-    def learn(self, channels: Floats, samples: int) -> None:
-        """Take the rows that `bin_line` filled for one line."""
+    def learn(self, raw: Array, binning: Binning, components: Floats, samples: int) -> None:
+        """Take one line, and the rows that `project_line` made of it."""
         self._lines += 1
-        if self._lines % _RUNS_PER_LINE == 0 and samples >= RUN_LENGTH:
-            turn = self._lines // _RUNS_PER_LINE
-            start = MARGIN + turn * 97 % (samples - RUN_LENGTH + 1)
-            _keep_run(channels, start, self._runs, turn % MOST_RUNS)
+        if self._lines % _LINES_PER_RUN == 0 and samples >= RUN_LENGTH:
+            turn = self._lines // _LINES_PER_RUN
+            _keep_run(
+                raw, binning, components[-1], turn * 97 % (samples - RUN_LENGTH + 1), self._runs[turn % MOST_RUNS]
+            )
         if self._lines % _REFIT_LINES == 0:
             self._refit.start(self._runs.reshape(-1, self._runs.shape[-1]).copy())
         self.model = self._refit.tick() or self.model
@@ -71,8 +77,12 @@ class BandSelection:
 
     def __init__(self, basis: Basis, noise: RunningNoise, snr_db: float) -> None:
         self._offset, self._noise, self._snr_db = basis.offset, noise, snr_db
-        matrices = (np.ascontiguousarray(matrix, np.float32) for matrix in (basis.reconstruction, basis.projection.T))
-        self._darkness = Darkness(zeros(2, len(basis.offset)), *matrices, zeros(2 * basis.rank, LANES))
+        self._darkness = Darkness(
+            levels=zeros(2, len(basis.offset)),
+            reconstruction=np.ascontiguousarray(basis.reconstruction, np.float32),
+            projection=np.ascontiguousarray(basis.projection.T, np.float32),
+            dropped=zeros(2 * basis.rank, LANES),
+        )
         self._model: NoiseModel | None = None
 
     def darkness(self) -> Darkness:

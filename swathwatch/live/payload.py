@@ -83,7 +83,7 @@ class Payload:
                 positions = self._model.locate(line.nav)
             except (SwathwatchError, OSError) as error:
                 complain("camera", str(error))
-        scan_line = ScanLine(line.number, values, line.time_ns, positions, line.received_s, given_up=True)
+        scan_line = ScanLine(line.number, values, line.time_ns, positions, line.received_s, True, line.head_start)
         if self._recorder:
             self._recorder.write(scan_line)
         return scan_line

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 IDLE_WAIT_S = 0.05
 TICK_S = 0.25
 REFUSAL_MEMORY_S = 1.0
+# A line behind more than these may well be shed.
+HEAD_START_LINES = 128
 # Two lines can come close together or far apart by chance, so the rate is measured over at least this long.
 RATE_WINDOW_S = 1.0
 
@@ -129,6 +131,12 @@ class Processor:
         log(logging.INFO, "flight_start", f"flight {flight.name!r} {verb}", samples=flight.samples, bands=flight.bands)
         if flight.line_rate:
             self._check_bound(flight.line_rate)
+
+    def prepare(self, line: Line) -> None:
+        """On the receiver's thread, so that the first stage runs on another core."""
+        scoring = self._scoring
+        if scoring and line.values is not None and len(self._backlog) < HEAD_START_LINES:
+            line.head_start = scoring.engine.head_start(line.values)
 
     def line(self, line: Line) -> None:
         assert self._scoring is not None

@@ -162,7 +162,8 @@ class _Service:
     def run(self) -> None:
         processor, output = self.processor, self._output
         sys.setswitchinterval(SWITCH_INTERVAL_S)
-        receiver = receiving.Receiver(self._lines, self._backlog, processor.reject, has_geometry(self._plan.camera))
+        needs_nav = has_geometry(self._plan.camera)
+        receiver = receiving.Receiver(self._lines, self._backlog, processor.reject, processor.prepare, needs_nav)
         threads = {"receive": receiver, "publish": output.announcer.worker, "store": output.archive.worker}
         processor.thread_seconds = lambda: {name: thread.busy_s for name, thread in threads.items()}  # type: ignore[attr-defined]
         output.announcer.report(processor.vitals.status)

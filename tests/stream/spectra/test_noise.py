@@ -8,6 +8,7 @@ from stream.background import Background
 from stream.spectra.band_selection import BandSelection, RunningNoise, drop_dark_channels
 from stream.spectra.basis import Basis
 from stream.spectra.noise import NoiseModel, estimate_noise, fit_variances, whole_runs
+from stream.spectra.projection import kernel_raw, make_binning
 from tests.stream.rows import assert_close, each_kind, each_width, masked, padded
 
 
@@ -62,7 +63,7 @@ def test_the_running_model_follows_the_sensor():
     noise = RunningNoise(estimate_noise(whole_runs(noisy_ground(6)[0])), background)
     pixels, truth = noisy_ground(6, 600 * 32, loudness=9)
     for line in pixels.reshape(600, 32, 6):
-        noise.learn(padded(np.vstack([line.T, np.ones((2, 32))])), 32)
+        noise.learn(kernel_raw(line.T), make_binning(np.eye(6), None, None), padded(np.ones((1, 32))), 32)
     background.close()
     assert_close(np.sqrt(noise.model.variance(1500) / truth.variance(1500)), 1, 0.15)
 
