@@ -29,8 +29,6 @@ REPEATS = 3
 # Bands, lines, and the least ratio that is wanted.
 CASES = ((16, 560, 300), (123, 80, 50))
 VARIANTS = (
-    {"covariance_window": 7},
-    {"covariance_window": 31},
     {"lcra": 1},
     {"lcra": 1, "symmetric": True},
     {"glrt": True, "glrt_sigma": 0.3},

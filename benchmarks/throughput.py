@@ -2,7 +2,7 @@
 
     python benchmarks/throughput.py [PART ...] [--seconds 4] [--repeats 3] [-- PROCESSOR FLAGS]
 
-    plain       sustained rate over the floor, latency and time per stage, at 1234 x 284
+    plain       sustained rate over the floor and over Spectral Python, latency and time per stage, at 1234 x 284
     map         the same with positions and a rotated BIP map reference
     latency     alert latency over one long flight, at 0.20 of the floor and at 0.12 on a map, or at --rate
     preview     what a console's preview adds to the processor's time
@@ -10,10 +10,12 @@
     startup     from starting `swathwatch run` to its first status
     overload    three times the sustained rate: the bound, memory and the counters
     geometries  sustained rate over the floor at 600 x 425 and 1600 x 953
-    widths      time a line at a quarter, a half and all of 1234 samples
 
 With SWATHWATCH_DATA set, the ground is a real AVIRIS scene, mirrored to size and interpolated to the band count.
 Otherwise it is synthetic. Light, noise and objects are simulated in both cases. Linux only.
+
+Each part ends with the share of the processors' time that a hypervisor gave to others. Above about 2%, latency
+measures the neighbours.
 """
 
 import argparse
@@ -28,6 +30,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import spectral
 import zmq
 from threadpoolctl import threadpool_limits
 
@@ -35,13 +38,14 @@ import swathwatch
 from stream.reference.raster import ArrayRaster
 from swathwatch.bench.imagery import STRETCH_LINES, make_imagery
 from swathwatch.bench.rig import Rig, beyond_look_ahead_ms
-from swathwatch.bench.search import find_sustained, findings, rate_when_waited_for
+from swathwatch.bench.search import find_sustained, findings
 from swathwatch.live.launching import Launched
 
 SAMPLES, BANDS = 1234, 284
 COMPONENTS = 16
 FLOOR_SECONDS = 1.5
 SENSOR_RATE = 216
+SPECTRAL_LINES, SPECTRAL_SIDE = 32, 19
 GOAL_SHARES = {False: 0.20, True: 0.12}
 REAL_SCENE = "airborne/sandiego.mat"
 
@@ -99,6 +103,23 @@ def floor(samples, bands):
     return statistics.median(rates[1:])
 
 
+def spectral_python(imagery):
+    """Lines a second of its RX on one thread, with no socket or second pass: over a scene, and in windows."""
+    spectral.settings.show_progress = False
+    cube = imagery.test[:SPECTRAL_LINES].transpose(0, 2, 1).astype(np.float32)
+    rates = []
+    for part, window in (cube, None), (cube[:SPECTRAL_SIDE, :SPECTRAL_SIDE], (3, SPECTRAL_SIDE)):
+        with threadpool_limits(1):
+            began_s = time.monotonic()
+            rates.append(spectral.rx(part, window=window).size / cube.shape[1] / (time.monotonic() - began_s))
+    return rates
+
+
+def stolen_and_all_ticks():
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return np.array([ticks[7], sum(ticks)])
+
+
 def fly_watching_memory(rig, lines, rate):
     """The trial, and the processor's private memory ten times a second during it."""
     memory_mb = []
@@ -111,7 +132,7 @@ def fly_watching_memory(rig, lines, rate):
 
 
 class Parts:
-    NAMES = ("plain", "map", "latency", "preview", "memory", "startup", "overload", "geometries", "widths")
+    NAMES = ("plain", "map", "latency", "preview", "memory", "startup", "overload", "geometries")
 
     def __init__(self, folder, options, flags):
         self.folder, self.options, self.flags = folder, options, flags
@@ -120,6 +141,9 @@ class Parts:
 
     def plain(self):
         self.plain_rate = self._sustained(SAMPLES, BANDS, False)
+        scene, windows = spectral_python(self.imagery(SAMPLES, BANDS, False))
+        print(f"  {self.plain_rate / scene:.0f} times Spectral Python's RX ({scene:.0f} lines/s), ", end="")
+        print(f"{self.plain_rate / windows:.0f} times its windowed RX ({windows:.3f})")
 
     def map(self):
         self._sustained(SAMPLES, BANDS, True)
@@ -146,11 +170,6 @@ class Parts:
     def geometries(self):
         for samples, bands in (600, 425), (1600, 953):
             self._sustained(samples, bands, False)
-
-    def widths(self):
-        for samples in SAMPLES // 4, SAMPLES // 2, SAMPLES:
-            ms = 1000 / rate_when_waited_for(self.imagery(samples, BANDS, False), self.flags, self.options.seconds)
-            print(f"{samples} x {BANDS}: {ms:.3f} ms a line, {1000 * ms / samples:.3f} microseconds a pixel")
 
     def memory(self):
         """A little under the sustained rate, so that a queue that comes and goes is not taken for growth."""
@@ -255,11 +274,13 @@ def main():
         failed = False
         parts = Parts(Path(folder), options, sys.argv[split + 1 :])
         for name in options.parts or Parts.NAMES:
+            before = stolen_and_all_ticks()
             try:
                 getattr(parts, name)()
             except swathwatch.SwathwatchError as error:
                 failed = True
                 print(f"{name} FAILED: {error}")
+            print(f"  stolen: {np.divide(*(stolen_and_all_ticks() - before)):.1%}")
     sys.exit(failed)
 
 

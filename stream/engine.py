@@ -107,7 +107,7 @@ class Engine:
 
         Results are the same with or without it, and whether or not the line is pushed.
         """
-        pipeline = self._running
+        pipeline = self._pipeline
         fits = values.shape == (self._flight.bands, self._flight.samples)
         return pipeline.spectra.head_start(values) if pipeline and fits else None
 

@@ -1,7 +1,6 @@
 """The `swathwatch` command."""
 
 import io
-import os
 import sys
 from importlib.metadata import version
 from typing import Annotated, Any
@@ -12,6 +11,7 @@ from typer.core import TyperCommand, TyperGroup
 from stream.errors import SwathwatchError
 from swathwatch.shell.discovery import load_commands
 from swathwatch.shell.flags import with_settings_flags
+from swathwatch.threads import keep_libraries_to_one_thread
 
 PANELS = ("Fly and replay", "Results", "Prepare and analyse")
 BAD_INPUT_EXIT = 1
@@ -57,8 +57,7 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 
 def main() -> None:
-    # The engine's matrices are small, and BLAS threads would only fight the pipeline's.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    keep_libraries_to_one_thread()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:

@@ -45,7 +45,7 @@ class RawRaster(FileRaster):
         start = self._offset + sum(int(span.start) * step for span, step in zip(spans, self._strides, strict=True))
         if window.size:
             try:
-                self._fill(window, start, self._strides)
+                self._fill(window, start, self._strides, columns.stop - columns.start < self.info.samples)
             except (OSError, ValueError) as error:
                 raise SwathwatchError(f"{self.details.files[-1]}: cannot read line {rows.start}: {error}") from None
         return window.transpose(self._to_result)
@@ -53,20 +53,27 @@ class RawRaster(FileRaster):
     def close(self) -> None:
         self._file.close()
 
-    def _fill(self, window: Array, start: int, strides: tuple[int, ...]) -> None:
-        """Split the window along its slowest axis until each piece is one run, or small enough to map."""
+    def _fill(self, window: Array, start: int, strides: tuple[int, ...], is_narrow: bool) -> None:
+        """Split the window along its slowest axis until each piece is one run, or small enough to map.
+
+        Whole lines are read without a kernel, so that a sender need not load the compiler.
+        """
         span = _span_bytes(window, strides)
         if span == window.nbytes:
             self._read_run(window, start)
             return
         piece_span = _span_bytes(window[0], strides[1:])
-        few_and_apart = strides[0] >= WIDE_GAP_BYTES and len(window) <= FEW_RUNS
-        if piece_span == window[0].nbytes and (piece_span >= LONG_RUN_BYTES or few_and_apart):
+        are_runs, are_long = piece_span == window[0].nbytes, piece_span >= LONG_RUN_BYTES
+        if is_narrow and are_runs and (are_long or (strides[0] >= WIDE_GAP_BYTES and len(window) <= FEW_RUNS)):
             self._read_runs(window, start, strides[0])
             return
-        if len(window) == 1 or max(piece_span, strides[0] // 2) > MAPPED_BYTES:
+        if (
+            (are_runs and are_long)
+            or (is_narrow and len(window) == 1)
+            or max(piece_span, strides[0] // 2) > MAPPED_BYTES
+        ):
             for index, piece in enumerate(window):
-                self._fill(piece, start + index * strides[0], strides[1:])
+                self._fill(piece, start + index * strides[0], strides[1:], is_narrow)
             return
         step = max(1, MAPPED_BYTES // strides[0])
         for index in range(0, len(window), step):

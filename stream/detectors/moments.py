@@ -113,9 +113,10 @@ class RunningMoments:
     def _most_ordinary(self, values: Doubles) -> Doubles:
         half = len(values) // 2
         paired = 2 * (self._reference_rank or 0) == len(values)
-        signs = np.concatenate([values, values[half:] - values[:half]]) if paired else values
+        signs = np.concatenate([values, values[half:] - values[:half]] if paired else [values], dtype=np.float32)
         offsets = np.abs(signs - _medians(signs))
-        oddness = np.max(offsets / (_medians(offsets) + 1e-30), axis=0)
+        with np.errstate(over="ignore"):
+            oddness = np.max(offsets / (_medians(offsets) + 1e-30), axis=0)
         return values[:, oddness <= np.sort(oddness)[int(_ORDINARY_SHARE * (len(oddness) - 1))]]
 
     def _weighted(self, values: Doubles) -> Doubles:
@@ -153,7 +154,7 @@ class RunningMoments:
         self._white_mean = self._whiteners @ offset
 
 
-def _medians(rows: Doubles) -> Doubles:
+def _medians(rows: Floats) -> Floats:
     """As a column. NumPy's vectorised sort is several times quicker than its median."""
     ordered, count = np.sort(rows, axis=1), rows.shape[1]
     return np.asarray((ordered[:, (count - 1) // 2, None] + ordered[:, count // 2, None]) / 2)

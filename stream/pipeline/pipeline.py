@@ -108,7 +108,11 @@ class Pipeline:
         if line is None:
             self._tests[slot][:] = 0
             return
-        self._tests[slot], present = self.spectra.components_of(line, self._tests[slot])
+        if self._rehearsing:
+            projected = self.spectra.project(line)
+            self._tests[slot][:], present = projected.rows, projected.pixels_present
+        else:
+            self._tests[slot], present = self.spectra.take(line, self._tests[slot])
         if line.repeated:
             return
         self.blank_lines = 0 if 8 * present > self.pair.samples else self.blank_lines + 1
@@ -166,11 +170,9 @@ class Pipeline:
         expected = self._tracker.expected_offset(lines[-1].number) if self._tracker else np.zeros(2)
         self._fit_gain(lines, level, expected)
         if self._tracker:
-            block = zeros(len(lines), *self._tests[0].shape)
-            for line, rows in zip(lines, block, strict=True):
-                self.spectra.project(line, rows)
+            block = np.array([self.spectra.project(line).rows[:, self.pair.columns] for line in lines])
             heading = self.placement.heading
-            offset = self._search.find(lines, block[..., self.pair.columns], expected, self.ever_locked)
+            offset = self._search.find(lines, block, expected, self.ever_locked)
             if offset is None:
                 if noise:
                     noise.cancel()

@@ -96,23 +96,30 @@ class Spectra:
             self.test_basis = basis.for_gain(self.gain)
             self._matrix = self.test_basis.kernel_matrix
 
-    def project(self, line: HeldLine, out: Floats) -> float:
-        """Returns the number of pixels present."""
-        return project_line(line.raw, self.test_binning, self._matrix, self._channels, out)
-
     def head_start(self, values: Array) -> HeadStart:
-        """For one other thread, once the gain is fitted."""
-        raw, rows = kernel_raw(values), self._spare_rows.pop() if self._spare_rows else self.new_rows()
-        present = project_line(raw, self.test_binning, self._matrix, self._other_channels, rows)
-        return HeadStart(raw, self._matrix, rows, present, rows.nbytes + (0 if suits_kernel(values) else raw.nbytes))
+        """For one other thread."""
+        raw = kernel_raw(values)
+        done = self._project(raw, self._other_channels, self._spare_rows.pop() if self._spare_rows else self.new_rows())
+        done.extra_bytes += 0 if suits_kernel(values) else raw.nbytes
+        return done
 
-    def components_of(self, line: HeldLine, unused: Floats) -> tuple[Floats, float]:
-        """A line's rows and the number of pixels present. The caller gives up `unused` rows in exchange."""
+    def project(self, line: HeldLine) -> HeadStart:
+        """A line's components and mask at the present gain, which it keeps until they are taken."""
+        if line.head_start is None or line.head_start.matrix is not self._matrix:
+            line.head_start = self._project(line.raw, self._channels, self.new_rows())
+        return line.head_start
+
+    def take(self, line: HeldLine, unused: Floats) -> tuple[Floats, float]:
+        """Those rows and the number of pixels present. The caller gives up `unused` rows in exchange."""
         done, line.head_start = line.head_start, None
         if done is None or done.matrix is not self._matrix:
-            return unused, self.project(line, unused)
+            return unused, project_line(line.raw, self.test_binning, self._matrix, self._channels, unused)
         self._spare_rows.append(unused)
         return done.rows, done.pixels_present
+
+    def _project(self, raw: Array, channels: Floats, rows: Floats) -> HeadStart:
+        matrix = self._matrix
+        return HeadStart(raw, matrix, rows, project_line(raw, self.test_binning, matrix, channels, rows), rows.nbytes)
 
     def new_rows(self) -> Floats:
         return zeros(self.test_basis.rank + 1, row_width(self.samples))

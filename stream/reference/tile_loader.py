@@ -83,7 +83,7 @@ class TileLoader:
         self.planes = -(-basis.rank // OCTET)
         self.shape = max(raster.info.lines // decimation, 1), max(raster.info.samples // decimation, 1)
         self._has_failed = False
-        self._thread = threading.local()
+        self._scratch_by_thread: dict[int, _Scratch] = {}
 
     def load(self, tile_row: int, first_tile: int, count: int) -> Floats:
         """(planes, TILE, count * TILE, OCTET), NaN where absent or unreadable."""
@@ -119,9 +119,9 @@ class TileLoader:
         project(read_only(window), self._binning, self._matrix, scratch, strip, top)
 
     def _scratch_for(self, bands: int, pixels: int, dtype: type[np.generic]) -> _Scratch:
-        kept: _Scratch | None = getattr(self._thread, "scratch", None)
+        kept = self._scratch_by_thread.get(threading.get_ident())
         if kept is None or kept.raw.shape != (bands, pixels) or kept.raw.dtype != dtype:
             channels, transposed = channel_rows(self._binning, pixels), zeros(bands, pixels, dtype=dtype)
             kept = _Scratch(channels, zeros(self._rank + 1, channels.shape[1]), transposed, read_only(transposed))
-        self._thread.scratch = kept
+        self._scratch_by_thread[threading.get_ident()] = kept
         return kept

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -21,6 +20,7 @@ from stream.errors import SwathwatchError
 from stream.records import LOOK_AHEAD_LINES, ScanLine
 from swathwatch.bench.imagery import MAX_STRETCHES, STEP_COLUMNS, STRETCH_LINES, Imagery
 from swathwatch.live.launching import Launched
+from swathwatch.threads import keep_libraries_to_one_thread
 
 PATIENCE_S = 120.0
 MIN_SHARE_OF_RATE = 0.98
@@ -57,7 +57,7 @@ class Rig:
     def __init__(self, imagery: Imagery, flags: Sequence[str] = ()) -> None:
         self._imagery = imagery
         self._flights = 0
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the `swathwatch` command does.
+        keep_libraries_to_one_thread()  # For the processor, as the `swathwatch` command does.
         with ExitStack() as stack:
             self.folder = Path(tempfile.mkdtemp(prefix="run-", dir=imagery.reference.parent))
             stack.callback(shutil.rmtree, self.folder, ignore_errors=True)

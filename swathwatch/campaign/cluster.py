@@ -29,13 +29,15 @@ _POLL_S = 1.0
 _LOOPBACK = "127.0.0.1"
 # Dask opens its HTTP ports even without a dashboard, the scheduler's on every interface unless it is told otherwise.
 _NO_PAGES: dict[str, list[str]] = {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
+# On Python 3.11 its sampling can collect a thread-local while it holds the lock that this needs, and hang the worker.
+_NO_PROFILER = {"distributed.worker.profile.enabled": False}
 
 
 @contextlib.contextmanager
 def local_cluster(workers: int) -> Iterator[str]:
     """Yields the scheduler's address. Each worker is a process, and is replaced if it dies."""
     with (
-        dask.config.set(_NO_PAGES),
+        dask.config.set(_NO_PAGES | _NO_PROFILER),
         tempfile.TemporaryDirectory(prefix="swathwatch-", ignore_cleanup_errors=True) as scratch,
         distributed.LocalCluster(
             n_workers=workers,

@@ -30,7 +30,9 @@ def test_windows_from_several_threads_however_they_are_split(tmp_path, monkeypat
 
 
 @pytest.mark.parametrize("columns", [slice(0, 7), slice(1, 3)])
-def test_a_file_that_shrinks_while_open_gives_an_error(tmp_path, columns):
+@pytest.mark.parametrize("long_run", [1 << 15, 1])
+def test_a_file_that_shrinks_while_open_gives_an_error(tmp_path, monkeypatch, columns, long_run):
+    monkeypatch.setattr(raw, "LONG_RUN_BYTES", long_run)
     with open_raster(save_envi(tmp_path / "x.hdr", make_cube())) as raster:
         (tmp_path / "x.img").write_bytes(b"")
         with pytest.raises(SwathwatchError, match=r"x\.img: cannot read line 4"):

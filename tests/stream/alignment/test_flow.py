@@ -62,6 +62,17 @@ def test_terms_are_weighted_down_by_steepness_and_by_disagreement(samples, kind)
     assert_close(sums[3, 0], (plain[0] + plain[2]) @ trust)
 
 
+@each_width
+@each_kind
+def test_the_first_levels_are_the_mean_squares_of_a_line_that_is_present(samples, kind):
+    detail, levels = masked(kind, 4 * QUAD, samples), LEVELS.copy()
+    flow.start_levels(padded(0 * detail), levels)
+    np.testing.assert_array_equal(levels, LEVELS)
+    flow.start_levels(padded(detail), levels)
+    test, reference, down, across = (detail[:-1] ** 2).sum(axis=1).reshape(4, QUAD) / detail[-1].sum()
+    assert_close(levels, np.broadcast_arrays(test, reference, 0.5, 2 * np.sum((down + across) / reference)))
+
+
 def test_levels_fade_towards_the_line_and_stay_positive():
     levels = LEVELS.copy()
     flow.blend_levels(levels, 50 * LEVELS, 10.0, 4)

@@ -7,7 +7,7 @@ from scipy import linalg, ndimage
 from stream.alignment.misregistration import Misregistration
 from stream.detectors.base import Context
 from stream.detectors.land_cover import LandCoverDetector
-from stream.detectors.moments import RunningMoments
+from stream.detectors.moments import RunningMoments, whitener_of
 from stream.pipeline.pipeline import join_passes
 from stream.rings import PairRing
 from stream.settings import Settings
@@ -81,3 +81,14 @@ def test_land_cover_matches_its_twin(samples, kind, method):
     sums, weights = (ndimage.correlate(image, window, mode="constant") for image in (np.array(lengths), lines[:, -1]))
     expected = (sums / np.where(lines[:, -1] > 0, weights, np.nan)) ** 2
     assert_close(inner(found, samples)[1:], expected[:-1], 1e-3)
+
+
+@pytest.mark.parametrize("size", [1, 5, 40])
+def test_the_whitener_is_the_inverse_cholesky_factor_at_any_scale(size):
+    rng = np.random.default_rng(size)
+    scales = 10.0 ** rng.uniform(-8, 8, size)
+    covariance = np.atleast_2d(np.cov(rng.normal(size=(size, 3 * size))))
+    expected = np.linalg.inv(np.linalg.cholesky(covariance))
+    assert_close(whitener_of(covariance * np.outer(scales, scales)) * scales, expected, 1e-9)
+    with pytest.raises(np.linalg.LinAlgError):
+        whitener_of(covariance - 2 * np.diag(np.diag(covariance)))

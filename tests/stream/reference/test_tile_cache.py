@@ -92,7 +92,7 @@ def scattered(samples, rows, columns):
 
 @each_width
 @each_kind
-@pytest.mark.parametrize("shape", [(70, 90, 5), (3, 2, 1), (64, 64, 12)], ids=str)
+@pytest.mark.parametrize("shape", [(70, 90, 5), (3, 2, 1), (64, 64, 12), (40, 171, 19)], ids=str)
 def test_sampling_matches_its_twin(reader, samples, kind, shape):
     image, places = image_of(kind, *shape), scattered(samples, *shape[:2])
     cache = cache_of(ArrayRaster(image), reader, samples)

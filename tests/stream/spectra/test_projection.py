@@ -51,6 +51,8 @@ def test_bad_absent_and_constant_bands_are_not_usable():
     pixels = np.random.default_rng(0).uniform(1, 9, (7, 100)).astype(np.float32)
     pixels[1], pixels[2, :60], pixels[3], pixels[4, :30] = 5, np.nan, -99, np.nan
     assert usable_bands(pixels, -99, (6,)).tolist() == [True, False, False, False, True, True, False]
+    pixels[5, 30:] = 9
+    assert usable_bands(pixels, -99, (), ceiling=9).tolist() == [True, False, False, False, True, False, True]
 
 
 def test_resampling_keeps_a_ramp_and_gives_nothing_outside_the_source():

@@ -5,7 +5,7 @@ from scipy import ndimage
 from stream.alignment.misregistration import Misregistration
 from stream.detectors.base import Context
 from stream.detectors.default import local_scale, shift_search
-from stream.detectors.default.local_kernels import halve
+from stream.detectors.default.local_kernels import halve, take_contrast
 from stream.detectors.default.shift_search import plan_search
 from stream.rings import PairRing
 from stream.settings import Settings
@@ -129,3 +129,15 @@ def test_halving_averages_the_present_pixels_of_each_cell(samples, kind):
     out = blank(5, cells)
     halve(*padded(lines), out)
     assert_close(out, padded(sums / np.maximum(sums[-1], 1) * (sums[-1] >= 2)))
+
+
+def test_contrast_and_halving_take_the_leading_components_of_each_pass():
+    lines = padded(masked("holes", 5, 8, 65))
+    leading = padded(inner(lines, 65)[:, [0, 1, 4, 5, 8]])
+    contrasts, halves = blank(2, 5, 65), blank(2, 5, 33)
+    for pair, contrast, half in zip((lines, leading), contrasts, halves, strict=True):
+        take_contrast(pair, 2, blank(4, 65), contrast)
+        halve(pair[0], pair[1], half)
+    assert contrasts.any() and halves.any()
+    np.testing.assert_array_equal(*contrasts)
+    np.testing.assert_array_equal(*halves)
