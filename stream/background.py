@@ -1,5 +1,6 @@
 """Slow work on a second thread, handed back at a fixed line so that results never depend on timing."""
 
+import contextlib
 import os
 import sys
 from collections.abc import Callable
@@ -15,7 +16,8 @@ _READER_NICENESS, _REFIT_NICENESS = 5, 8
 def _give_way(niceness: int) -> None:
     """Lower this thread's priority. Only on Linux does that leave the other threads alone."""
     if sys.platform == "linux":
-        os.nice(niceness)
+        with contextlib.suppress(OSError):
+            os.nice(niceness)
 
 
 class Slot(Generic[Result]):

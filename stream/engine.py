@@ -10,22 +10,20 @@ import numpy as np
 from stream.alerts.alerter import Alerter
 from stream.alerts.materials import Materials
 from stream.alerts.tail import Tail
-from stream.arrays import Array, Floats, Mask
-from stream.background import Background
+from stream.arrays import Array, Floats
 from stream.detectors.base import FULL_EFFORT
 from stream.detectors.catalogue import Plan, plan_for
 from stream.errors import SwathwatchError
 from stream.pipeline.describer import Describer
 from stream.pipeline.intake import HeldLine, Intake
+from stream.pipeline.maker import PipelineMaker
 from stream.pipeline.pipeline import Pipeline
-from stream.pipeline.placement import Placement
-from stream.pipeline.spectra import Spectra, sample_of, usable_in
+from stream.pipeline.spectra import sample_of, usable_in
 from stream.pipeline.stopwatch import Stopwatch
 from stream.records import LOOK_AHEAD_LINES, Flight, HeadStart, Health, Lock, ScanLine, ScoredLine, Target
 from stream.reference.reference import Reference
 from stream.rings import copy_row
 from stream.settings import Settings
-from stream.spectra.bands import BandMatch, match_bands
 from stream.spectra.projection import present_channels
 
 __all__ = ["FULL_EFFORT", "Engine"]
@@ -59,15 +57,12 @@ class Engine:
         self._plan = plan or plan_for(settings)
         if flight.wavelengths_nm is not None and len(flight.wavelengths_nm) != flight.bands:
             raise SwathwatchError(f"the flight has {flight.bands} bands but {len(flight.wavelengths_nm)} wavelengths")
-        self._match_bands(np.ones(flight.bands, bool))
-        self._materials = Materials(targets, flight)
+        self._materials, self._stopwatch = Materials(targets, flight), Stopwatch(clock)
+        self._maker = PipelineMaker(reference, flight, settings, self._plan, self._materials.spectra, self._stopwatch)
         self._intake, self._alerter = Intake(flight), Alerter(flight, settings, first_alert_id)
-        self._background, self._stopwatch = Background(), Stopwatch(clock)
         self._waiting: deque[HeldLine] = deque()
         self._recent: deque[HeldLine] = deque(maxlen=_REPEATED_LINES)
         self._pipeline: Pipeline | None = None
-        self._draft: Pipeline | None = None
-        self._drafted_for: tuple[bytes, float | None] | None = None
         self._running: Pipeline | None = None
         self._tail: Tail | None = None
         self._surveying = False
@@ -98,8 +93,8 @@ class Engine:
             results += self._stop_if_astray(self._running, held)
         elif held.number - self._waiting[0].number == LOOK_AHEAD_LINES:
             results += self._start()
-        elif len(self._waiting) % _ANTICIPATED_EVERY == 1:
-            self._anticipate(held)
+        elif self._pipeline is None and len(self._waiting) % _ANTICIPATED_EVERY == 1:
+            self._maker.anticipate(held, len(self._waiting) == 1, self._intake.saturation)
         return results
 
     def head_start(self, values: Array) -> HeadStart | None:
@@ -119,7 +114,7 @@ class Engine:
 
     def finish(self) -> list[ScoredLine]:
         results = self._drain()
-        self._background.close()
+        self._maker.close()
         return results
 
     def survey(self, lines: Iterable[ScanLine]) -> None:
@@ -148,10 +143,6 @@ class Engine:
     def _lock(self) -> Lock:
         return self._running.lock if self._running else "searching" if self._plan.align else "off"
 
-    def _match_bands(self, usable: Mask) -> BandMatch:
-        both = self._reference.usable_bands, usable
-        return match_bands(self._reference.info, self._flight, both, self._plan.binning, self._plan.unequal_bands)
-
     def _start(self) -> list[ScoredLine]:
         """Score the held lines if they can be found in the reference, and else let them go unscored."""
         lines = list(self._waiting)
@@ -170,18 +161,11 @@ class Engine:
             results += self._skip(line.number - before.number - 1) + self._advance(pipeline, line)
         return results
 
-    def _anticipate(self, line: HeldLine) -> None:
-        """Use the wait for a first lock's lines: the pipeline that one line calls for nearly always suits them all."""
-        if self._pipeline is None and len(self._waiting) == 1:
-            self._draft = self._pipeline_for([line], sample_of([line], self._flight.samples))
-        if self._draft:
-            self._draft.anticipate(line)
-
     def _lock_on(self, lines: list[HeldLine]) -> Pipeline | None:
         sample = sample_of(lines, self._flight.samples)
         if self._pipeline and self._gained_positions(self._pipeline, lines[-1]):
             self._pipeline = None
-        pipeline = self._pipeline = self._pipeline or self._pipeline_for(lines, sample)
+        pipeline = self._pipeline = self._pipeline or self._maker.make(lines, sample, self._intake.saturation)
         if pipeline is None:
             return None
         pixels, is_new = present_channels(sample, pipeline.spectra.test_binning), not pipeline.started
@@ -196,23 +180,6 @@ class Engine:
             self._alerter.forget_objects()
             self._tail = None
         return pipeline
-
-    def _pipeline_for(self, lines: list[HeldLine], sample: Floats) -> Pipeline | None:
-        """The draft if it suits the lines, or else a new one. None if they have no band to compare."""
-        flight, saturation, draft, self._draft = self._flight, self._intake.saturation, self._draft, None
-        usable = usable_in(sample, flight, saturation)
-        if not usable.any():
-            return None
-        placement = Placement(self._reference, flight.samples, lines)
-        if draft and (self._drafted_for == (usable.tobytes(), saturation)) and draft.placement.serves_for(placement):
-            return draft
-        match, self._drafted_for = self._match_bands(usable), (usable.tobytes(), saturation)
-        if not (len(match.test) and len(match.reference)):
-            return None
-        spectra = Spectra(self._reference, flight, self._plan, match, saturation, self._materials.spectra)
-        return Pipeline(
-            self._reference, spectra, placement, self._settings, self._plan, self._background, self._stopwatch
-        )
 
     def _gained_positions(self, pipeline: Pipeline, line: HeldLine) -> bool:
         return line.positions is not None and self._reference.frame is not None and not pipeline.placement.on_map

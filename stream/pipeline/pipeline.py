@@ -128,9 +128,9 @@ class Pipeline:
         """Align the `newest` line, and put `line` in the pair ring with the reference under it."""
         places = None if line is None or line.repeated else line.nominal
         if self._tracker:
-            new = (
-                None if newest is None or newest.repeated or newest.nominal is None else (newest.number, newest.nominal)
-            )
+            new = None
+            if newest and not newest.repeated and newest.nominal is not None:
+                new = newest.number, newest.nominal
             places = self._tracker.advance(self._step, new, self.test_at(self._step), places, self._sampled)
             self.ever_locked |= places is not None and self._tracker.confirmed
         if line and line.repeated:

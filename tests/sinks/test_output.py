@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import rasterio
 
+from sinks.folder.journal import JournalWriter
 from sinks.folder.reader import RunFolder
 from sinks.messages import Loss
 from sinks.output import Output
@@ -123,3 +124,11 @@ def test_a_locked_journal_is_reported_and_catches_up_when_freed(tmp_path):
             [0, 1],
             0,
         )
+
+
+def test_the_journal_keeps_a_flight_named_after_a_file_that_is_not_utf_8(tmp_path):
+    message = {"seq": 0, "id": 0, "flight_number": 0, "latency_ms": 1.5, "flight": "caf\udce9", "score": 1e-7}
+    journal = JournalWriter(tmp_path / "alerts.db", durable=False)
+    journal.append([message, message | {"seq": 1, "flight": "café"}])
+    assert list(journal.states()) == [message, message | {"seq": 1, "flight": "café"}]
+    journal.close()
