@@ -1,14 +1,13 @@
 """The feed's messages. Every value is the same in msgpack and in JSON: no bytes, no NaN, no tuples."""
 
-import base64
-import io
 import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from stream.arrays import Array, Bytes
+from sinks.png import encode_png
+from stream.arrays import Array
 from stream.records import Alert, Evidence, Flight
 
 FEED_VERSION = 1
@@ -103,20 +102,6 @@ def without_evidence(alert: Message) -> Message:
     return alert | {"evidence": None}
 
 
-def encode_png(picture: Bytes) -> str:
-    """Base64 of a PNG of a (rows, columns) grey or (rows, columns, 3) RGB picture."""
-    import cv2  # Unlike Pillow, it leaves the GIL to the detector while it works.
-
-    _, encoded = cv2.imencode(".png", picture if picture.ndim == 2 else cv2.cvtColor(picture, cv2.COLOR_RGB2BGR))
-    return base64.b64encode(encoded.data).decode("ascii")
-
-
-def decode_png(text: str) -> Bytes:
-    from PIL import Image
-
-    return np.asarray(Image.open(io.BytesIO(base64.b64decode(text)), formats=["PNG"]))
-
-
 def finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
@@ -132,9 +117,9 @@ def rounded_list(values: Array, decimals: int) -> Any:
 
 
 def _evidence(evidence: Evidence, flight: Flight) -> Message:
-    spectra = np.stack([evidence.spectrum_before, evidence.spectrum_after])
-    largest = float(np.abs(spectra[np.isfinite(spectra)]).max(initial=0)) or 1.0
-    before, after = rounded_list(spectra, SPECTRUM_DIGITS - math.ceil(math.log10(largest)))
+    spectra = evidence.spectrum_before, evidence.spectrum_after
+    largest = max(float(np.abs(each).max(initial=0, where=np.isfinite(each))) for each in spectra) or 1.0
+    before, after = (rounded_list(each, SPECTRUM_DIGITS - math.ceil(math.log10(largest))) for each in spectra)
     return {
         "before_png": encode_png(evidence.before),
         "after_png": encode_png(evidence.after),

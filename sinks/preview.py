@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sinks.messages import FlightLabel, Message, encode_png, rounded_list
+from sinks.messages import FlightLabel, Message, rounded_list
+from sinks.png import encode_png
 from stream.arrays import Array, Bytes, Floats
 from stream.records import GROUND_KNOTS, ScoredLine
 

@@ -2,7 +2,6 @@
 
 import threading
 from collections import deque
-from queue import Empty, SimpleQueue
 
 from sensors.wire import Line, WireMessage
 
@@ -27,9 +26,10 @@ class Backlog:
         self._whole: deque[tuple[WireMessage, int]] = deque()
         self._lock = threading.Lock()
         self._room = threading.Condition(self._lock)
-        self._producer_waits = False
-        # One for each message. Waiting on these costs a fraction of what waiting on a Condition does.
-        self._tickets: SimpleQueue[None] = SimpleQueue()
+        self._producer_waits = self._consumer_waits = False
+        # Released for a waiting consumer. That costs a fraction of what a Condition does, on every line.
+        self._arrived = threading.Lock()
+        self._arrived.acquire()
         self._closed = False
 
     def __len__(self) -> int:
@@ -49,14 +49,20 @@ class Backlog:
             self._whole.append((message, size))
             self.bytes += size
             self.peak_bytes = max(self.peak_bytes, self.bytes)
-        self._tickets.put(None)
+            if self._consumer_waits:
+                self._consumer_waits = False
+                self._arrived.release()
 
     def take(self, timeout_s: float) -> WireMessage | None:
-        try:
-            self._tickets.get(timeout_s > 0, timeout_s)
-        except Empty:
-            return None
         with self._lock:
+            self._consumer_waits = waits = timeout_s > 0 and not (self._whole or self._emptied)
+        was_woken = waits and self._arrived.acquire(timeout=timeout_s)
+        with self._lock:
+            if waits and not (was_woken or self._consumer_waits):  # A message came just as the time ran out.
+                self._arrived.acquire()
+            self._consumer_waits = False
+            if not (self._whole or self._emptied):
+                return None
             if self._producer_waits:
                 self._producer_waits = False
                 self._room.notify()

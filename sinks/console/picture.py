@@ -11,7 +11,8 @@ import numpy as np
 
 from sinks.console.changes import Changes
 from sinks.console.tiles import LiveTiles
-from sinks.messages import Message, decode_png
+from sinks.messages import Message
+from sinks.png import decode_png
 from sinks.preview import Strip
 from sinks.report.outline import MAX_RANGES, MAX_TRACK_POINTS, TrackPoint, merged, track_point
 from sinks.verdicts import Verdict

@@ -13,7 +13,8 @@ import numpy as np
 from sinks.feed.publisher import Publisher
 from sinks.folder.alert_store import AlertStore
 from sinks.folder.claim import Claim
-from sinks.messages import FEED_VERSION, FlightLabel, Message, alert_message, encode_png
+from sinks.messages import FEED_VERSION, FlightLabel, Message, alert_message
+from sinks.png import encode_png
 from sinks.preview import PreviewQueue, preview_message
 from sinks.worker import Worker
 from stream.records import Alert, ScoredLine
@@ -54,7 +55,7 @@ class Announcer:
 
     def report(self, vitals: Callable[[], Message]) -> None:
         """Publish a status now and every second from now on, with these values in it."""
-        encode_png(np.zeros((1, 1), np.uint8))  # Loads the encoder, for which the first alert would otherwise wait.
+        encode_png(np.zeros((128, 128), np.uint8))  # Loads the encoder, for which alerts would wait behind a preview.
         self._vitals = vitals
         self.worker.wake()
 

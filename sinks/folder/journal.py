@@ -28,6 +28,12 @@ CREATE TABLE alerts (
 );
 CREATE INDEX alerts_by_id ON alerts (id, seq, flight_number);
 """
+_ROWS_PER_STATEMENT = 64
+_CORRECTION = """
+WITH known (latency_ms, seq) AS (VALUES {})
+UPDATE alerts SET latency_ms = (SELECT latency_ms FROM known WHERE known.seq = alerts.seq)
+WHERE seq IN (SELECT seq FROM known)
+"""
 _LAST_STATES = """
 SELECT message, latency_ms FROM alerts
 WHERE seq IN (SELECT max(seq) FROM alerts WHERE :flight IS NULL OR flight_number = :flight GROUP BY id) ORDER BY id
@@ -108,12 +114,12 @@ class JournalWriter(Journal):
 
     def append(self, messages: Sequence[Message]) -> None:
         rows = [(m["seq"], m["id"], m["flight_number"], m["latency_ms"], _without_latency(m)) for m in messages]
-        self._write("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?)", rows, self._sync)
+        self._write("INSERT OR REPLACE INTO alerts VALUES {}", rows, self._sync)
 
     def correct_latencies(self, messages: Sequence[Message]) -> None:
         """Latency includes the wait for the disk, so it is only known afterwards. This write does not wait."""
         rows = [(message["latency_ms"], message["seq"]) for message in messages]
-        self._write("UPDATE alerts SET latency_ms = ? WHERE seq = ?", rows, "NORMAL")
+        self._write(_CORRECTION, rows, "NORMAL")
 
     def close(self) -> None:
         with contextlib.suppress(sqlite3.Error):  # Leaves one plain file, unless a reader has it open.
@@ -121,10 +127,14 @@ class JournalWriter(Journal):
         super().close()
 
     def _write(self, statement: str, rows: Sequence[tuple[object, ...]], sync: str) -> None:
+        """Many rows go into the `{}` of one statement, since the GIL must be won back after each."""
         with self._named_errors():
             self._database.execute(f"PRAGMA synchronous = {sync}")
             with self._database:
-                self._database.executemany(statement, rows)
+                for start in range(0, len(rows), _ROWS_PER_STATEMENT):
+                    part = rows[start : start + _ROWS_PER_STATEMENT]
+                    places = ",".join([f"({','.join('?' * len(part[0]))})"] * len(part))
+                    self._database.execute(statement.format(places), [value for row in part for value in row])
 
     def _connect(self) -> sqlite3.Connection:
         if not self.path.exists():

@@ -11,7 +11,8 @@ from PIL import Image
 from sinks.exports.markup import element
 from sinks.folder import layout
 from sinks.folder.reader import StoredFlight
-from sinks.messages import Message, encode_png
+from sinks.messages import Message
+from sinks.png import encode_png
 from sinks.preview import THRESHOLD_LEVEL, score_levels
 from sinks.report import drawing
 from sinks.report.outline import merged, score_rows, stored_losses

@@ -15,6 +15,8 @@ _DELAY_LINES = 16
 _LONGEST_DELAY_LINES = 128
 _LONGEST_PAUSE_LINES = 1024
 _KEPT_MATCHES = 500
+# On a wide swath, both cores are first needed for the lines that queued while the engine locked on.
+_WIDE_SAMPLES, _WIDE_FIRST_PAUSE_LINES = 1000, 384
 
 
 @brief_kernel
@@ -36,7 +38,8 @@ class ResidualMisregistration:
             self._measure, _LONGEST_DELAY_LINES if pair.samples > _STRIP_SAMPLES else _DELAY_LINES
         )
         self._displacements = np.zeros((0, 2))
-        self._strips = self._filled = self._pause = 0
+        self._strips = self._filled = 0
+        self._pause = _WIDE_FIRST_PAUSE_LINES if pair.samples >= _WIDE_SAMPLES else 0
 
     def learn(self, step: int) -> None:
         self.estimate = self._job.tick() or self.estimate

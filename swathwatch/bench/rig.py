@@ -4,6 +4,7 @@ import dataclasses
 import math
 import shutil
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+import zmq
 
 from sensors.link.playback import QUEUE_LINES, play
 from sensors.link.sender import Outlet
@@ -53,6 +55,11 @@ def beyond_look_ahead_ms(trials: Sequence[Trial], percentile: float) -> float:
     return float(np.percentile(beyond, percentile)) if beyond else math.nan
 
 
+def _keep_every_message(socket: zmq.Socket[bytes]) -> None:
+    """The feed is read only after a flight, and a full queue would lose its `end`."""
+    socket.rcvhwm = 0
+
+
 class Rig:
     def __init__(self, imagery: Imagery, flags: Sequence[str] = ()) -> None:
         self._imagery = imagery
@@ -63,7 +70,8 @@ class Rig:
             stack.callback(shutil.rmtree, self.folder, ignore_errors=True)
             arguments = [imagery.reference, MAX_STRETCHES, STEP_COLUMNS * imagery.mapped, self.folder, *flags]
             self.processor = stack.enter_context(Launched(arguments, program=["swathwatch.bench.processor"]))
-            self._feed = stack.enter_context(Subscriber(self.processor.alerts, topics=("alert", "end", "status")))
+            feed = Subscriber(self.processor.alerts, topics=("alert", "end", "status"), secure=_keep_every_message)
+            self._feed = stack.enter_context(feed)
             self._next("status")
             self._stack = stack.pop_all()
 
@@ -89,7 +97,8 @@ class Rig:
         self._stack.close()
 
     def _next(self, wanted: str, latencies_ms: dict[int, float] | None = None) -> Message:
-        while found := self._feed.receive(PATIENCE_S):
+        deadline_s = time.monotonic() + PATIENCE_S
+        while time.monotonic() < deadline_s and (found := self._feed.receive(deadline_s - time.monotonic())):
             topic, message = found
             if topic == wanted:
                 return message
@@ -98,4 +107,4 @@ class Rig:
             if topic == "status" and (refusal := message["problems"].get("reference")):
                 raise SwathwatchError(refusal)
         self.processor.check()
-        raise SwathwatchError(f"the benchmark's processor said nothing for {PATIENCE_S:g} s")
+        raise SwathwatchError(f"the benchmark's processor sent no {wanted} within {PATIENCE_S:g} s")

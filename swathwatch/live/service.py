@@ -31,7 +31,7 @@ from swathwatch.access import endpoints, keys
 from swathwatch.engines import Engines, described
 from swathwatch.live import systemd
 from swathwatch.live.logs import log
-from swathwatch.live.memory import Sweeper
+from swathwatch.live.memory import Sweeper, share_one_heap
 from swathwatch.live.payload import Payload, has_geometry
 from swathwatch.live.processor import Processor
 from swathwatch.live.settings import Operation
@@ -66,6 +66,7 @@ class Plan:
 
 def serve(plan: Plan, tied_to_input: bool = False) -> None:
     """Run until a signal or, with `plan.once`, the first `end`. `tied_to_input` also stops when standard input ends."""
+    share_one_heap()
     _check(plan)
     for number in _SIGNALS:  # Nothing needs saving yet, and the compiler cannot be interrupted any other way.
         signal.signal(number, signal.SIG_DFL)

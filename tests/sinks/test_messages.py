@@ -3,7 +3,8 @@ import json
 import msgpack
 import numpy as np
 
-from sinks.messages import FlightLabel, alert_message, decode_png
+from sinks.messages import FlightLabel, alert_message
+from sinks.png import decode_png
 from sinks.preview import THRESHOLD_LEVEL, PreviewQueue, preview_message, score_levels
 from tests.results import FLIGHT, alert, scored
 

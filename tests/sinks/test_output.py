@@ -132,3 +132,14 @@ def test_the_journal_keeps_a_flight_named_after_a_file_that_is_not_utf_8(tmp_pat
     journal.append([message, message | {"seq": 1, "flight": "café"}])
     assert list(journal.states()) == [message, message | {"seq": 1, "flight": "café"}]
     journal.close()
+
+
+def test_a_long_batch_is_stored_whole_and_only_the_latencies_given_are_corrected(tmp_path):
+    messages = [{"seq": seq, "id": seq, "flight_number": 0, "latency_ms": 1.0} for seq in range(200)]
+    journal = JournalWriter(tmp_path / "alerts.db", durable=True)
+    journal.append(messages)
+    for message in messages[50:]:
+        message["latency_ms"] += message["seq"]
+    journal.correct_latencies(messages[50:])
+    assert list(journal.states()) == messages
+    journal.close()

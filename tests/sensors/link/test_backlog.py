@@ -1,4 +1,5 @@
 import threading
+import time
 
 import numpy as np
 
@@ -32,3 +33,20 @@ def test_a_waiting_backlog_loses_nothing_even_when_one_line_is_larger_than_it():
         taken = backlog.take(60)
         assert (taken.number, taken.values is not None) == (number, True)
     producer.join()
+
+
+def test_messages_that_race_with_tiny_timeouts_all_arrive_and_an_empty_backlog_never_blocks():
+    backlog, taken = Backlog(1 << 30, sheds=False), []
+
+    def produce():
+        for number in range(2000):
+            backlog.put(End("a", number))
+            time.sleep(0)
+
+    producer = threading.Thread(target=produce)
+    producer.start()
+    while len(taken) < 2000:
+        taken += filter(None, [backlog.take(1e-6)])
+    producer.join()
+    assert [end.lines for end in taken] == list(range(2000))
+    assert [backlog.take(timeout_s) for timeout_s in (-1, 0, 1e-9, 1e-3)] == [None] * 4

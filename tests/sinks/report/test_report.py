@@ -5,8 +5,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sinks.messages import decode_png
 from sinks.output import Output
+from sinks.png import decode_png
 from sinks.report import overview
 from sinks.report.outline import merged
 from sinks.report.page import write_report
