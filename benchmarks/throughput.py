@@ -152,9 +152,11 @@ class Parts:
         for mapped in False, True:
             rate = self.options.rate or GOAL_SHARES[mapped] * floor(SAMPLES, BANDS)
             with Rig(self.imagery(SAMPLES, BANDS, mapped), self.flags) as rig:
+                before = stolen_and_all_ticks()
                 trial = rig.fly(round(rate * self.options.latency_seconds), rate)
+                stolen = np.divide(*(stolen_and_all_ticks() - before))
             p50, p99, most = (beyond_look_ahead_ms([trial], percentile) for percentile in (50, 99, 100))
-            print(f"{rate:.0f} lines/s{', on a map' * mapped}, sustained: {trial.sustained}")
+            print(f"{rate:.0f} lines/s{', on a map' * mapped}, sustained: {trial.sustained}, {stolen:.1%} stolen")
             print(f"  beyond the look-ahead: p50 {p50:.1f} ms, p99 {p99:.1f} ms, most {most:.0f} ms, ", end="")
             print(f"over {len(trial.latencies_ms)} alerts")
 
