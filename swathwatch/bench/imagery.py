@@ -20,6 +20,7 @@ MAX_STRETCHES = 4000
 PIXEL_M = 0.25
 MARGIN_PIXELS = 16
 PIXELS_PER_OBJECT = 50_000
+SYNTHETIC_LIGHT_CHANGE = 0.1
 _COSINE, _SINE = STEP_ROWS / STRETCH_LINES, STEP_COLUMNS / STRETCH_LINES
 
 
@@ -50,6 +51,8 @@ def make_imagery(folder: Path, samples: int, bands: int, mapped: bool, ground: R
     scenario = Scenario(
         lines=STRETCH_LINES, samples=samples, bands=bands, objects=objects, positions=False, misregistration=0
     )
+    if ground is None:  # Its moving shadows would raise an alert on most lines, and the benchmark would time those.
+        scenario = scenario.model_copy(update={"light_change": SYNTHETIC_LIGHT_CHANGE})
     simulation = simulate(scenario, ground)
     reference = _counts(simulation.reference[:STRETCH_LINES, :samples])
     flight = Flight("bench", samples, bands, simulation.flight.wavelengths_nm)
