@@ -161,6 +161,6 @@ def _create(path: Path) -> None:
 def _without_latency(message: Message) -> str:
     message = message | {"latency_ms": None}
     try:
-        return pydantic_core.to_json(message).decode()  # Ten times as quick over an alert's spectra.
+        return pydantic_core.to_json(message).decode()  # `json` is slow over an alert's spectra.
     except ValueError:  # A flight named after a file whose name is not UTF-8.
         return json.dumps(message)

@@ -10,7 +10,7 @@ from stream.kernels.compiler import brief_kernel
 from stream.kernels.lanes import LANES
 from stream.records import LOOK_AHEAD_LINES, Flight, HeadStart, ScanLine
 from stream.rings import Ring
-from stream.spectra.projection import copy_raw, kernel_type, read_only, saturation_of
+from stream.spectra.projection import copy_raw, kernel_type, read_only, saturation_of, suits_kernel
 
 _PROBES = 8
 
@@ -73,7 +73,7 @@ class Intake:
         values = line.values
         if line.head_start:
             raw = line.head_start.raw
-        elif line.given_up and self._type_suits and values.flags.c_contiguous and values.flags.aligned:
+        elif line.given_up and suits_kernel(values):
             raw = read_only(values)
         else:
             copy_raw(values, self._ring[self.taken])
@@ -90,7 +90,7 @@ class Intake:
         if self._given_type is None or self._ring.data.dtype != dtype:
             self._ring = Ring(LOOK_AHEAD_LINES + 2, flight.bands, max(flight.samples, LANES), dtype=dtype)
             self.saturation = saturation_of(given, flight.saturation)
-        self._given_type, self._type_suits = given, given == dtype and flight.samples >= LANES
+        self._given_type = given
 
     def _check(self, line: ScanLine) -> None:
         flight = self._flight
