@@ -30,6 +30,7 @@ __all__ = ["FULL_EFFORT", "Engine"]
 
 _BLANK_LINES_TO_CHECK_BANDS = 3
 _ANTICIPATED_EVERY = 7
+_EARLY_LINES = 6
 _REPEATED_LINES = 12
 _FEWEST_LINES_TO_ALERT = 8
 
@@ -67,6 +68,7 @@ class Engine:
         self._tail: Tail | None = None
         self._surveying = False
         self._surveys_left = self._plan.surveys if settings.statistics == "whole" else 0
+        self._starts_early = self._plan.align and self._plan.starts_cold(flight.samples)
         self._locks_lost = 0
 
     def push(self, line: ScanLine) -> list[ScoredLine]:
@@ -93,6 +95,8 @@ class Engine:
             results += self._stop_if_astray(self._running, held)
         elif held.number - self._waiting[0].number == LOOK_AHEAD_LINES:
             results += self._start()
+        elif self._starts_early and len(self._waiting) == _EARLY_LINES:
+            results += self._start(is_early=True)
         elif self._pipeline is None and len(self._waiting) % _ANTICIPATED_EVERY == 1:
             self._maker.anticipate(held, len(self._waiting) == 1, self._intake.saturation)
         return results
@@ -143,17 +147,22 @@ class Engine:
     def _lock(self) -> Lock:
         return self._running.lock if self._running else "searching" if self._plan.align else "off"
 
-    def _start(self) -> list[ScoredLine]:
-        """Score the held lines if they can be found in the reference, and else let them go unscored."""
+    def _start(self, is_early: bool = False) -> list[ScoredLine]:
+        """Score the held lines if they can be found in the reference. If not, they go unscored unless it `is_early`."""
         lines = list(self._waiting)
         self._recent.clear()
-        pipeline = self._running = self._lock_on(lines)
+        pipeline = self._running = self._lock_on(lines, is_early)
         self._stopwatch.lap("lock")
+        if pipeline is None and is_early:
+            if self._pipeline and not self._pipeline.started:
+                self._maker.take_back(self._pipeline)
+                self._pipeline = None
+            return []
         if pipeline is None:
             self._waiting.clear()
             return [self._unscored(line) for line in lines]
         if self._tail is None:
-            self._tail = Tail(self._flight.samples, pipeline.detector.tail_shape)
+            self._tail = Tail(self._flight.samples, pipeline.detector.tail_shape, pipeline.context.starts_cold)
             for row in pipeline.rehearsed_scores:
                 self._tail.learn(row)
         results = []
@@ -161,7 +170,7 @@ class Engine:
             results += self._skip(line.number - before.number - 1) + self._advance(pipeline, line)
         return results
 
-    def _lock_on(self, lines: list[HeldLine]) -> Pipeline | None:
+    def _lock_on(self, lines: list[HeldLine], is_early: bool) -> Pipeline | None:
         sample = sample_of(lines, self._flight.samples)
         if self._pipeline and self._gained_positions(self._pipeline, lines[-1]):
             self._pipeline = None
@@ -172,7 +181,7 @@ class Engine:
         if np.isnan(pixels).all():
             self._pipeline = None if self._lost_a_band(pipeline, sample) else pipeline
             return None
-        if not pipeline.lock_on(lines, pixels):
+        if not pipeline.lock_on(lines, pixels, is_early):
             return None
         if is_new:
             directed = self._settings.preset == "objects"

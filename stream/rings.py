@@ -5,6 +5,7 @@ to MARGIN samples to either side without a test for the edge.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,17 @@ def row_width(samples: int) -> int:
 
 def zeros(*shape: int, dtype: Any = np.float32) -> Array:
     """An array that starts on a cache line, so that no vector load straddles two."""
+    return _aligned(np.zeros, shape, dtype)
+
+
+def unset(*shape: int) -> Floats:
+    """Like `zeros`, for a large array that is written before it is read."""
+    return _aligned(np.empty, shape, np.float32)
+
+
+def _aligned(allocate: Callable[..., Array], shape: tuple[int, ...], dtype: Any) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _ALIGNMENT_BYTES, np.uint8)
+    memory = allocate(size + _ALIGNMENT_BYTES, np.uint8)
     start = -memory.ctypes.data % _ALIGNMENT_BYTES
     return np.asarray(memory[start : start + size].view(dtype).reshape(shape))
 

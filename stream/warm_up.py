@@ -25,7 +25,7 @@ def compile_kernels(settings: Settings) -> None:
         present_channels(np.ones((OCTET, 1), dtype), binning)
         by_pixel = np.ones((1, 40, OCTET), dtype)
         for cube in by_pixel, np.asfortranarray(by_pixel):
-            TileLoader(ArrayRaster(cube), binning, whole_basis(OCTET), 1).load(0, 0, 2)
+            TileLoader(ArrayRaster(cube), binning, whole_basis(OCTET), 1).plan(0, 0, 2).finish()
     LocalMap(np.transpose, 1.0)(at_knots(np.zeros((2, 1))))
     read_runs(-1, 0, 0, np.zeros((0, 0), np.uint8))
 

@@ -14,7 +14,7 @@ _DEPTH = 64
 _RED_GREEN_BLUE_NM = (640.0, 550.0, 460.0)
 _FALSE_COLOUR_SHARES = (0.45, 0.25, 0.08)
 _FEW_CHANNELS = 16
-_STRETCH_PERCENTILES = (1, 99.5)
+_STRETCH_SHARES = (0.01, 0.995)
 
 
 def colour_channels(count: int, centres_nm: Doubles | None) -> list[int]:
@@ -28,9 +28,15 @@ def colour_channels(count: int, centres_nm: Doubles | None) -> list[int]:
     return [int(share * count) for share in _FALSE_COLOUR_SHARES]
 
 
-def colour_matrix(basis: Basis, channels: list[int], gain: Doubles, stretch_from: Doubles) -> Floats:
-    """From components and the mask to red, green and blue, with the bulk of (pixels, 3) `stretch_from` in 0 to 1."""
-    low, high = np.percentile(stretch_from, _STRETCH_PERCENTILES, axis=0)
+def stretch_of(pixels: Doubles) -> Doubles:
+    """The low and the high end of the bulk of (pixels, 3)."""
+    ranks = [round(share * (len(pixels) - 1)) for share in _STRETCH_SHARES]
+    return np.sort(pixels.T)[:, ranks].T
+
+
+def colour_matrix(basis: Basis, channels: list[int], gain: Doubles, stretch: Doubles) -> Floats:
+    """From components and the mask to red, green and blue, with the ends of `stretch` at 0 and 1."""
+    low, high = stretch
     affine = np.hstack([basis.reconstruction[channels], basis.offset[channels, None]]) / gain[:, None]
     affine[:, -1] -= low
     return np.ascontiguousarray(affine / (high - low + 1e-20)[:, None], np.float32)

@@ -17,6 +17,7 @@ _BORDER = 2
 _MEMORY_LINES = 600
 _LONGEST_REFIT_LINES = 16
 _FIRST_LINES = 16
+_FIRST_REFITS, _COLD_REFITS = (2, 4, 8, _FIRST_LINES), (8, _FIRST_LINES)
 # A wide swath is counted in bursts of lines, with pauses that bring it down to about this many samples a line.
 _BURST_LINES, _SAMPLES_PER_LINE = 16, 300
 _FEWEST_PIXELS = 50
@@ -41,7 +42,7 @@ class TailShape:
     The tail is anchored at a chance between `shallowest` and `deepest`, deeper as pixels accumulate.
     A detector that scales its own scores can say more. Its tail is taken to be no steeper than `usual_steepness`,
     because clutter flattens it beyond what can be counted; and changes begin within `change_over_median` times the
-    median.
+    median. Its `usual_anchor` is the score that a `shallowest` share of the pixels exceeds on most ground.
     """
 
     power_law: bool = True
@@ -50,6 +51,7 @@ class TailShape:
     usual_steepness: float | None = None
     change_over_median: tuple[float, float] | None = None
     least_median: float = 0.0
+    usual_anchor: float | None = None
 
 
 @dataclass(frozen=True)
@@ -114,9 +116,10 @@ class Tail:
     """A fading histogram of scores, extrapolated from two of its quantiles.
 
     Pixels far beyond the anchor, and their neighbours, are changes and stay out, so they cannot raise the threshold.
+    One that `starts_cold` has the usual fit, if any, for some rows: scores at a flight's edge are scaled down.
     """
 
-    def __init__(self, samples: int, shape: TailShape) -> None:
+    def __init__(self, samples: int, shape: TailShape, starts_cold: bool = False) -> None:
         self._shape = shape
         self._lines = zeros(2 * _BORDER + 1, row_width(samples))
         self._lines[:] = np.nan
@@ -127,6 +130,10 @@ class Tail:
         self._first_rows: list[Floats] | None = []
         self._limit = math.inf
         self.fit: TailFit | None = None
+        self._first_refits = _COLD_REFITS if starts_cold else _FIRST_REFITS
+        self._shortest_refit_lines = _COLD_REFITS[0] - 1 if starts_cold else 0
+        if starts_cold and shape.usual_anchor and shape.usual_steepness:
+            self.fit = TailFit(shape.usual_anchor, shape.shallowest, shape.usual_steepness, shape.power_law)
 
     def learn(self, scores: Floats) -> None:
         """Take a padded row that is NaN wherever nothing was scored."""
@@ -136,13 +143,13 @@ class Tail:
                 return
             self._count(scores)
             self._unfitted_lines += 1
-            if self._unfitted_lines > min(self._steps // 64, _LONGEST_REFIT_LINES):
+            if self._unfitted_lines > min(max(self._steps // 64, self._shortest_refit_lines), _LONGEST_REFIT_LINES):
                 self._refit()
                 _fade(self._counts, 1 - self._unfitted_lines / _MEMORY_LINES)
                 self._unfitted_lines = 0
         elif count_scored(scores[MARGIN:-MARGIN]):
             self._first_rows.append(scores.copy())
-            if len(self._first_rows) in (2, 4, 8, _FIRST_LINES):
+            if len(self._first_rows) in self._first_refits:
                 self._start_from(self._first_rows)
             if len(self._first_rows) == _FIRST_LINES:
                 self._first_rows = None

@@ -41,6 +41,11 @@ class LockMonitor(NamedTuple):
     def forgive(self) -> None:
         self.tally[_DOUBTED_LINES] = 0
 
+    def match_of(self, steps: range) -> float:
+        """How alike the passes are on these steps, from -1 to 1. Bare ground gives 0."""
+        together, energy = self.evidence[np.array(steps) % _DEPTH, :2].sum(axis=0).tolist()
+        return float(together / energy) if energy > self.least_energy else 0.0
+
     def skip(self, step: int) -> None:
         self.evidence[step % _DEPTH] = 0
 

@@ -33,11 +33,16 @@ _LEVEL_MEMORY_LINES = 24
 _FEWEST_PIXELS = 4
 _ITERATIONS = 3
 _SETTLED_PIXELS = 0.3
+# On smooth ground the passes can agree by a half while they are still pixels apart.
+_CLEAR_MATCH = 0.6
 _NOT_WAITING = -1
 _UNPLACED, _PLACED, _SAMPLED = range(3)
 _NOWHERE = np.zeros((2, 0))
 
 _GAUSSIAN = np.exp(-0.5 * (np.arange(-_WINDOW_RADIUS, _WINDOW_RADIUS + 1) / _WINDOW_SIGMA) ** 2)
+
+# A line's number, its places before alignment, and its components and mask.
+PastLine = tuple[int, Doubles, Floats]
 
 
 class _Comparison(NamedTuple):
@@ -165,7 +170,7 @@ class Tracker:
             pull=np.zeros(4),
         )
         self.offset = track.state[OFFSET]
-        self._stage = Stage(_advance)
+        self._stage, self._step = Stage(_advance), 64
         self.restart(np.zeros(2), 0)
 
     def restart(self, offset: Doubles, number: int) -> None:
@@ -179,6 +184,22 @@ class Tracker:
         self._monitor.restart()
         self.confirmed = self.lost = False
 
+    def settle(self, offset: Doubles, lines: list[PastLine]) -> None:
+        """Start from the last line's offset and follow the lines backwards, to be ready for the first."""
+        self.restart(offset, lines[-1][0])
+        self._track.spread[:] = 0
+        for number, nominal, test in reversed(lines):
+            self.advance((number, nominal), test, None, self._now.sampled)
+
+    def settles_clearly(self, offset: Doubles, lines: list[PastLine]) -> bool:
+        """`settle` from a guess, if the passes then agree so well that no search is needed."""
+        state, number = self._track.state.copy(), self._number
+        self.settle(offset, lines)
+        if self._monitor.match_of(range(self._step - len(lines) // 2 + 1, self._step + 1)) > _CLEAR_MATCH:
+            return True
+        self._track.state[:], self._number = state, number
+        return False
+
     def forgive(self) -> None:
         """Forget the lines that have been doubted so far."""
         self._monitor.forgive()
@@ -188,7 +209,7 @@ class Tracker:
         return np.asarray(self.offset + self._track.state[line_offset.DRIFT] * (number - self._number))[:2]
 
     def advance(
-        self, step: int, line: tuple[int, Doubles] | None, test: Floats, earlier: Doubles | None, sampled: Floats
+        self, line: tuple[int, Doubles] | None, test: Floats, earlier: Doubles | None, sampled: Floats
     ) -> Doubles | None:
         """Take in a step: its `line`'s number and places before alignment, if it has one, and its components and mask.
 
@@ -196,6 +217,7 @@ class Tracker:
         and fills `sampled` with the reference there.
         """
         number, nominal = line or (self._number, _NOWHERE)
+        step = self._step = self._step + 1
         if line is None:
             self._track.spread[step % len(self._track.spread)] = 0
             self._monitor.skip(step)

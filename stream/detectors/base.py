@@ -19,7 +19,7 @@ FULL_EFFORT = 2
 class Context:
     """`targets` is (targets, test channels). The engine keeps `misregistration` and `effort` up to date.
 
-    `noise` is None unless band selection is on.
+    `noise` is None unless band selection is on. If the detector `starts_cold`, its first line is scored in earnest.
     """
 
     settings: Settings
@@ -29,6 +29,7 @@ class Context:
     targets: Doubles
     noise: RunningNoise | None
     misregistration: Misregistration
+    starts_cold: bool = False
     effort: int = FULL_EFFORT
     moments: list[RunningMoments] = field(default_factory=list)
 
@@ -37,8 +38,9 @@ class Context:
     ) -> RunningMoments:
         """Moments that follow `--statistics`: the engine freezes them after a survey."""
         memory_lines = None if self.settings.statistics == "whole" else self.settings.memory_lines
-        self.moments.append(RunningMoments(dimensions, samples, memory_lines, robust, floor, reference_rank))
-        return self.moments[-1]
+        moments = RunningMoments(dimensions, samples, memory_lines, robust, floor, reference_rank, self.starts_cold)
+        self.moments.append(moments)
+        return moments
 
 
 class Detector(ABC):

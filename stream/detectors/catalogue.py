@@ -11,6 +11,7 @@ from stream.detectors.published.options import refuse_without_detector
 from stream.errors import SwathwatchError
 from stream.settings import Settings
 
+WIDE_SAMPLES = 1000
 _WIDEST_DEFAULT_LCRA = 4
 
 
@@ -20,7 +21,8 @@ class Plan:
 
     With a `rank` the pair ring holds that many components, the test's scaled to the reference's; with None it holds the
     channels as they are. `binning` None means automatic. `unequal_bands` allows passes whose bands cannot be matched.
-    `surveys` is the number of first passes that `--statistics whole` needs.
+    `surveys` is the number of first passes that `--statistics whole` needs. With `can_start_cold`, the detector needs
+    no rehearsal on a wide swath.
     """
 
     build: Callable[[Context], Detector]
@@ -31,6 +33,11 @@ class Plan:
     measures_misregistration: bool = False
     unequal_bands: bool = False
     surveys: int = 1
+    can_start_cold: bool = False
+
+    def starts_cold(self, samples: int) -> bool:
+        """Whether a flight's first lines hold pixels enough to be scored as they come."""
+        return self.can_start_cold and samples >= WIDE_SAMPLES
 
 
 def _published_plan(settings: Settings) -> Plan:
@@ -58,4 +65,5 @@ def plan_for(settings: Settings) -> Plan:
             f"the default chain has look-ahead for an LCRA radius of {_WIDEST_DEFAULT_LCRA} at most: "
             "lower --lcra, or choose a --detector"
         )
-    return Plan(DefaultDetector, rank, settings.binning, align, settings.band_selection is not False, True)
+    selects, is_running = settings.band_selection is not False, settings.statistics == "running"
+    return Plan(DefaultDetector, rank, settings.binning, align, selects, True, can_start_cold=is_running)

@@ -4,6 +4,7 @@ import numpy as np
 
 from stream.arrays import Doubles, Floats
 from stream.kernels.compiler import brief_kernel
+from stream.kernels.whitening import whiten
 from stream.rings import MARGIN
 
 
@@ -55,3 +56,49 @@ def weigh(values: Doubles, distances: Doubles, limit: float, weighted: Doubles) 
     for i in range(len(values)):
         for pixel in range(len(weights)):
             weighted[i, pixel] = values[i, pixel] * weights[pixel]
+
+
+@brief_kernel
+def fit_moments(
+    sums: tuple[float, Doubles, Doubles], origin: Doubles, floor: float, covariance: Doubles, whiteners: Doubles
+) -> Doubles:
+    """From the weight, sum and products about `origin`, return the mean's offset from it and fill the matrices.
+
+    `whiteners` has the joint whitener, and below that the whitener of as many of the last dimensions as it has rows.
+    """
+    weight, total, products = sums
+    size, level, spread = len(origin), 0.0, 0.0
+    offset, variances = np.empty(size), np.empty(size)
+    for i in range(size):
+        offset[i] = total[i] / weight
+        for j in range(i + 1):
+            covariance[i, j] = products[i, j] / weight - offset[i] * offset[j]
+            covariance[j, i] = covariance[i, j]
+        variances[i] = covariance[i, i]
+        level, spread = level + (origin[i] + offset[i]) ** 2 / size, spread + max(variances[i], 0) / size
+    # Fewer pixels than a few for each dimension cannot show which directions are truly quiet.
+    ridge = 1e-10 + 0.01 * max(1 - weight / (3 * size), 0) ** 2
+    while ridge < np.inf:
+        for i in range(size):
+            least = max(variances[i], 0) + 1e-6 * spread + 1e-12 * level + 1e-30
+            covariance[i, i] = variances[i] + (ridge * least + floor)
+        if _whiten_last(covariance, whiteners[:size]) and _whiten_last(covariance, whiteners[size:]):
+            break
+        ridge *= 100
+    return offset
+
+
+@brief_kernel
+def _whiten_last(covariance: Doubles, out: Doubles) -> bool:
+    """Fill the last columns of `out` with the whitener of as many of the last dimensions as it has rows."""
+    size, first = len(out), len(covariance) - len(out)
+    part, whitener = np.empty((size, size)), np.empty((size, size))
+    for i in range(size):
+        for j in range(size):
+            part[i, j] = covariance[first + i, first + j]
+    if not whiten(part, whitener):
+        return False
+    for i in range(size):
+        for j in range(size):
+            out[i, first + j] = whitener[i, j]
+    return True

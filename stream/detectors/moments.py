@@ -5,13 +5,13 @@ from typing import Literal
 import numpy as np
 
 from stream.arrays import Doubles, Floats
-from stream.detectors.moment_kernels import count_present, gather, measure_distances, weigh
+from stream.detectors.moment_kernels import count_present, fit_moments, gather, measure_distances, weigh
 from stream.kernels.whitening import whiten
 
 _SAMPLES_PER_LINE = 100
 _SETTLED_LINES = 128
 _LONGEST_REFIT_LINES = 128
-_STARTING_REFITS = (1, 4, 16)
+_STARTING_REFITS, _COLD_REFITS = (1, 4, 16), (1, 4)
 _ORDINARY_SHARE = 0.7
 _OUTLIER_DISTANCE_PER_DIMENSION = 4.0
 _OUTLIER_OVER_MEDIAN = 4.0
@@ -24,6 +24,8 @@ class RunningMoments:
     the present fit counts for next to nothing, unless much of its line is as far: a changed object stays out, and new
     light comes in. If the first `reference_rank` dimensions are the reference and the rest the test, a pixel that is
     odd in both is new ground and comes in too. `floor` is a variance added to every dimension.
+
+    Lines wait for the first fits of one that `starts_cold`, so it makes few, each from more of a line.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class RunningMoments:
         robust: bool,
         floor: float,
         reference_rank: int | None = None,
+        starts_cold: bool = False,
     ) -> None:
         self._samples = samples
         self._interval = max(samples // _SAMPLES_PER_LINE, 1) if memory_lines else 1
@@ -42,7 +45,10 @@ class RunningMoments:
         self._origin = np.zeros(dimensions)
         self._weight, self._sum, self._products = 0.0, np.zeros(dimensions), np.zeros((dimensions, dimensions))
         self._lines = self._fitted_lines = 0
-        self._every_line_until = _STARTING_REFITS[-1] if robust else 1
+        self._starting_refits = _COLD_REFITS if starts_cold else _STARTING_REFITS
+        self._starting_stride = max(self._interval // 2, 1) if starts_cold else self._interval
+        self._refit_growth = 1.0 if starts_cold else 0.25
+        self._every_line_until = self._starting_refits[-1] if robust else 1
         self._first_pixels: list[Doubles] = []
         self._frozen = False
         self.version = 0
@@ -60,7 +66,7 @@ class RunningMoments:
         """Take padded rows: one for each dimension, then the mask."""
         if self.passes_over():
             return
-        starting = self._robust and self._lines < _STARTING_REFITS[-1]
+        starting = self._robust and self._lines < self._starting_refits[-1]
         if self._frozen or not (count := count_present(rows)):
             return
         self._lines += 1
@@ -70,14 +76,14 @@ class RunningMoments:
             self._origin = values.mean(axis=1)
             values -= self._origin[:, None]
         if starting:
-            self._first_pixels.append(values[:, self._lines % self._interval :: self._interval])
-            if self._lines in _STARTING_REFITS:
+            self._first_pixels.append(values[:, self._lines % self._starting_stride :: self._starting_stride])
+            if self._lines in self._starting_refits:
                 self._start_from(np.ascontiguousarray(np.concatenate(self._first_pixels, axis=1)))
             return
         self._first_pixels = []
         self.discount(self._fading)
         self._add(values, self._weighted(values) if self._robust and self.version else None)
-        if self._lines - self._fitted_lines >= min(self._fitted_lines // 4, _LONGEST_REFIT_LINES):
+        if self._lines - self._fitted_lines >= min(int(self._refit_growth * self._fitted_lines), _LONGEST_REFIT_LINES):
             self._refit()
         if self._lines <= _SETTLED_LINES < self._lines + self._interval and self._interval > 4:
             self._interval, self._fading = 2 * self._interval, self._fading**2
@@ -131,27 +137,15 @@ class RunningMoments:
     def _refit(self) -> None:
         self._fitted_lines = self._lines
         self.version += 1
-        offset = self._sum / self._weight
-        self.mean = self._origin + offset
-        covariance = self._products / self._weight - np.outer(offset, offset)
-        variances = np.maximum(np.diag(covariance), 0)
-        variances = variances + 1e-6 * variances.mean() + 1e-12 * np.mean(self.mean**2) + 1e-30
-        # Fewer pixels than a few for each dimension cannot show which directions are truly quiet.
-        ridge = 1e-10 + 0.01 * max(1 - self._weight / (3 * len(offset)), 0) ** 2
-        while True:
-            self.covariance = covariance + np.diag(ridge * variances + self._floor)
-            try:
-                self.whitener = whitener_of(self.covariance)
-                if rank := self._reference_rank:
-                    self.test_whitener = whitener_of(self.covariance[rank:, rank:])
-                break
-            except np.linalg.LinAlgError:
-                ridge *= 100
-        self._whiteners = np.zeros((2 * len(offset) - (rank or len(offset)), len(offset)))
-        self._whiteners[: len(offset)] = self.whitener
+        dimensions, rank = len(self._sum), self._reference_rank or 0
+        self.covariance = np.empty((dimensions, dimensions))
+        self._whiteners = np.zeros((2 * dimensions - (rank or dimensions), dimensions))
+        sums = self._weight, self._sum, self._products
+        offset = fit_moments(sums, self._origin, self._floor, self.covariance, self._whiteners)
+        self.mean, self._white_mean = self._origin + offset, self._whiteners @ offset
+        self.whitener = self._whiteners[:dimensions]
         if rank:
-            self._whiteners[len(offset) :, rank:] = self.test_whitener
-        self._white_mean = self._whiteners @ offset
+            self.test_whitener = self._whiteners[dimensions:, rank:]
 
 
 def _medians(rows: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from stream.alerts.direction import direction_of
 from stream.alerts.grouping import Blob
 from stream.alerts.materials import Materials
-from stream.alerts.pictures import Pictures, colour_channels, colour_matrix
+from stream.alerts.pictures import Pictures, colour_channels, colour_matrix, stretch_of
 from stream.arrays import Doubles, Floats
 from stream.errors import SwathwatchError
 from stream.kernels.compiler import brief_kernel
@@ -70,8 +70,9 @@ class Describer:
         channels = colour_channels(
             min(len(spectra.match.reference), len(spectra.match.test)), centres if spectra.match.common else None
         )
+        stretch = stretch_of(spectra.reference_pixels[:, channels])
         for basis, gain in ((spectra.reference_basis, np.ones(3)), (spectra.test_basis, spectra.gain[channels])):
-            matrices.append(colour_matrix(basis, channels, gain, spectra.reference_pixels[:, channels]))
+            matrices.append(colour_matrix(basis, channels, gain, stretch))
         return Pictures(self._flight.samples, *matrices)
 
     def enter(self, line: HeldLine) -> None:

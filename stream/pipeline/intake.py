@@ -57,7 +57,7 @@ class Intake:
 
     def __init__(self, flight: Flight) -> None:
         self._flight = flight
-        self._ring: Ring
+        self._ring: Ring | None = None
         self._given_type: np.dtype[np.generic] | None = None
         self.taken = 0
         self._lively = np.zeros(flight.bands, bool)
@@ -76,8 +76,7 @@ class Intake:
         elif line.given_up and suits_kernel(values):
             raw = read_only(values)
         else:
-            copy_raw(values, self._ring[self.taken])
-            raw = read_only(self._ring[self.taken])
+            raw = self._copy(values)
         positions = line.positions
         if positions is not None and not (line.given_up and positions.dtype == np.float64 and positions.flags.carray):
             positions = np.array(positions, np.float64, order="C")
@@ -86,11 +85,17 @@ class Intake:
         return held
 
     def _expect(self, given: np.dtype[np.generic]) -> None:
-        flight, dtype = self._flight, kernel_type(given)
-        if self._given_type is None or self._ring.data.dtype != dtype:
-            self._ring = Ring(LOOK_AHEAD_LINES + 2, flight.bands, max(flight.samples, LANES), dtype=dtype)
-            self.saturation = saturation_of(given, flight.saturation)
+        if self._given_type is None or kernel_type(self._given_type) != kernel_type(given):
+            self._ring, self.saturation = None, saturation_of(given, self._flight.saturation)
         self._given_type = given
+
+    def _copy(self, values: Array) -> Array:
+        """The ring is made only when it is needed, which in a live flight is seldom."""
+        if self._ring is None:
+            bands, samples = values.shape
+            self._ring = Ring(LOOK_AHEAD_LINES + 2, bands, max(samples, LANES), dtype=kernel_type(values.dtype))
+        copy_raw(values, self._ring[self.taken])
+        return read_only(self._ring[self.taken])
 
     def _check(self, line: ScanLine) -> None:
         flight = self._flight

@@ -16,6 +16,8 @@ _SWEEP_ROWS = 96
 _FIRST_SWEEPS = 6
 _FIRST_CHUNKS = 3
 _CONVINCING_CORRELATION = 0.5
+# Six lines of real ground reach about 0.2 at a wrong place, and seldom under 0.4 at the right one years later.
+_GLANCE_CORRELATION = 0.35
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,15 @@ class LockSearch:
         for rows, columns in itertools.product((-self._reach, self._reach), repeat=2):
             self._tiles.read_ahead(nominal[:, self._chunks[0]] + [[rows], [columns]])
 
+    def glance(self, lines: list[HeldLine], block: Floats, expected: Doubles) -> Doubles | None:
+        """The offset at the last line, if one look around the expected place leaves no doubt."""
+        chunk = self._covered_chunks(lines[-1], expected)[0]
+        match = self._match(lines, block, expected, chunk, (self._reach, self._reach))
+        if not (match and match.certain and match.correlation > _GLANCE_CORRELATION):
+            return None
+        self._attempts = self._sweeps = 0
+        return np.asarray(expected + match.offset)
+
     def find(self, lines: list[HeldLine], block: Floats, expected: Doubles, heading_known: bool) -> Doubles | None:
         """The offset at the last line, with the placement turned to the heading found.
 
@@ -59,8 +70,7 @@ class LockSearch:
         for stage in self._stages(lines, expected, heading_known):
             for trial_heading, offset, chunk, reach in stage:
                 self._placement.heading = trial_heading
-                places = np.array([self._placement.nominal(line)[:, chunk] for line in lines]) + offset[:, None]
-                if match := find_block(self._tiles, block[..., chunk], places, reach):
+                if match := self._match(lines, block, offset, chunk, reach):
                     tried.append(Candidate(trial_heading, offset, match))
                     if match.certain and match.correlation > _CONVINCING_CORRELATION:
                         break
@@ -73,6 +83,12 @@ class LockSearch:
         self._placement.heading = heading
         here = [candidate for candidate in tried if candidate.offset is expected]
         return expected if here and not any(candidate.match.textured for candidate in here) else None
+
+    def _match(
+        self, lines: list[HeldLine], block: Floats, offset: Doubles, chunk: slice, reach: tuple[int, int]
+    ) -> Match | None:
+        places = np.array([self._placement.nominal(line)[:, chunk] for line in lines]) + offset[:, None]
+        return find_block(self._tiles, block[..., chunk], places, reach)
 
     def _stages(
         self, lines: list[HeldLine], expected: Doubles, heading_known: bool

@@ -33,6 +33,7 @@ class PipelineMaker:
     ) -> None:
         self._reference, self._flight, self._settings, self._plan = reference, flight, settings, plan
         self._targets, self._stopwatch = targets, stopwatch
+        self._matched: tuple[Mask, BandMatch] | None = None
         self._match_bands(np.ones(flight.bands, bool))
         self._background = Background()
         self._draft: Pipeline | None = None
@@ -42,7 +43,7 @@ class PipelineMaker:
         if is_first:
             self._draft = self.make([line], sample_of([line], self._flight.samples), saturation)
         if self._draft:
-            self._draft.anticipate(line)
+            self._draft.acquirer.anticipate(line, not (is_first and self._plan.starts_cold(self._flight.samples)))
 
     def make(self, lines: list[HeldLine], sample: Floats, saturation: float | None) -> Pipeline | None:
         """`sample` is `sample_of` the lines. None if they have no band to compare."""
@@ -61,10 +62,17 @@ class PipelineMaker:
             self._reference, spectra, placement, self._settings, self._plan, self._background, self._stopwatch
         )
 
+    def take_back(self, pipeline: Pipeline) -> None:
+        """The pipeline that was made last has not started, and is the draft again."""
+        self._draft = pipeline
+
     def close(self) -> None:
         """Release the threads of every pipeline that was made."""
         self._background.close()
 
     def _match_bands(self, usable: Mask) -> BandMatch:
-        both = self._reference.usable_bands, usable
-        return match_bands(self._reference.info, self._flight, both, self._plan.binning, self._plan.unequal_bands)
+        if self._matched is None or not np.array_equal(self._matched[0], usable):
+            both, plan = (self._reference.usable_bands, usable), self._plan
+            match = match_bands(self._reference.info, self._flight, both, plan.binning, plan.unequal_bands)
+            self._matched = usable, match
+        return self._matched[1]

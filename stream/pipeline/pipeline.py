@@ -9,8 +9,8 @@ from stream.background import Background
 from stream.detectors.base import Context
 from stream.detectors.catalogue import Plan
 from stream.kernels.compiler import brief_kernel
+from stream.pipeline.acquirer import Acquirer
 from stream.pipeline.intake import HeldLine
-from stream.pipeline.lock_search import LockSearch
 from stream.pipeline.placement import Placement
 from stream.pipeline.spectra import Spectra, level_of
 from stream.pipeline.stopwatch import Stopwatch
@@ -61,7 +61,10 @@ class Pipeline:
         loader = TileLoader(reference.raster, spectra.reference_binning, spectra.reference_basis, placement.decimation)
         self._tiles = TileCache(loader, placement.swath_pixels, background.reader)
         self._tracker = Tracker(self._tiles, samples) if plan.align else None
-        self._search = LockSearch(self._tiles, placement, samples, settings.search_pixels)
+        self._starts_cold = plan.starts_cold(samples)
+        self.acquirer = Acquirer(
+            self._tiles, placement, spectra, self._tracker, settings.search_pixels, self._starts_cold
+        )
         # One line always waits, so that the flight's last alerts have a line to leave with.
         self._align_delay = DELAY_LINES if plan.align else 1
         self.pair = PairRing(_PAIR_DEPTH, spectra.reference_basis.rank, spectra.test_basis.rank, samples)
@@ -75,6 +78,7 @@ class Pipeline:
         self._step = 64
         self.started = self.ever_locked = self._rehearsing = False
         self._learning_afresh = True
+        self.rehearsed_scores: list[Floats] = []
         self.blank_lines = 0
 
     @property
@@ -131,7 +135,7 @@ class Pipeline:
             new = None
             if newest and not newest.repeated and newest.nominal is not None:
                 new = newest.number, newest.nominal
-            places = self._tracker.advance(self._step, new, self.test_at(self._step), places, self._sampled)
+            places = self._tracker.advance(new, self.test_at(self._step), places, self._sampled)
             self.ever_locked |= places is not None and self._tracker.confirmed
         if line and line.repeated:
             places = line.places
@@ -155,34 +159,22 @@ class Pipeline:
                 ahead = nominal + (nominal - earlier.nominal) * (_READ_AHEAD_LINES / _READ_AHEAD_EVERY)
             self._tiles.read_ahead(ahead + self._tracker.offset[:2, None] if self._tracker else ahead)
 
-    def anticipate(self, line: HeldLine) -> None:
-        """While the first lines gather, start to read the ground that `lock_on` will look at."""
-        nominal = self.placement.nominal(line)
-        self._tiles.read_ahead(nominal)
-        if self._tracker:
-            self._search.anticipate(nominal)
+    def lock_on(self, lines: list[HeldLine], pixels: Doubles, is_early: bool) -> bool:
+        """Find `lines` in the reference and get ready for the first of them. `pixels` samples their channels.
 
-    def lock_on(self, lines: list[HeldLine], pixels: Doubles) -> bool:
-        """Find `lines` in the reference and get ready for the first of them. `pixels` samples their channels."""
+        If it `is_early`, more lines can be waited for, so only a clear match will do.
+        """
         needs_noise = self._plan.band_selection and not self.started
         noise = self._background.fitter.submit(lambda: estimate_noise(whole_runs(pixels))) if needs_noise else None
         level = None if self.started else level_of(pixels[np.isfinite(pixels[:, 0])])
-        expected = self._tracker.expected_offset(lines[-1].number) if self._tracker else np.zeros(2)
-        self._fit_gain(lines, level, expected)
-        if self._tracker:
-            block = np.array([self.spectra.project(line).rows[:, self.pair.columns] for line in lines])
-            heading = self.placement.heading
-            offset = self._search.find(lines, block, expected, self.ever_locked)
-            if offset is None:
-                if noise:
-                    noise.cancel()
-                return False
-            if (offset != expected).any() or heading != self.placement.heading:
-                self._fit_gain(lines, level, offset)
-            self._tracker.restart(offset, lines[-1].number)
+        if not self.acquirer.acquire(lines, level, is_early, self.ever_locked):
+            if noise:
+                noise.cancel()
+            return False
         if not self.started:
             self._build_detector(RunningNoise(noise.result(), self._background) if noise else None)
-        self._rehearse(lines)
+        if not self._starts_cold:
+            self._rehearse(lines)
         self.started = True
         return True
 
@@ -190,15 +182,6 @@ class Pipeline:
         for moments in self.context.moments:
             moments.freeze()
         self._learning_afresh = True
-
-    def _fit_gain(self, lines: list[HeldLine], test_level: Doubles | None, offset: Doubles) -> None:
-        if test_level is None:
-            return
-        ground = []
-        for line in lines[::2]:
-            self._tiles.sample(self.placement.nominal(line) + offset[:, None], self._sampled)
-            ground.append(self._sampled[:-1, self._sampled[-1] > 0].T[:: 1 + self.pair.samples // 512])
-        self.spectra.fit_gain(test_level, np.concatenate(ground).astype(np.float64))
 
     def _build_detector(self, noise: RunningNoise | None) -> None:
         spectra = self.spectra
@@ -210,13 +193,14 @@ class Pipeline:
             spectra.targets,
             noise,
             self._residual.estimate,
+            self._starts_cold,
         )
         self.detector = self._plan.build(self.context)
 
     def _rehearse(self, lines: list[HeldLine]) -> None:
         """Run the lines backwards, so that alignment and every statistic have settled when the first is scored."""
         self._rehearsing = True
-        self.rehearsed_scores: list[Floats] = []
+        self.rehearsed_scores = []
         for line in [*reversed(lines), *[None] * LOOK_AHEAD_LINES]:
             if self.advance(line):
                 self.rehearsed_scores.append(self.scores.copy())

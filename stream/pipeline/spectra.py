@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from stream.arrays import Array, Doubles, Floats, Mask
-from stream.detectors.catalogue import Plan
+from stream.detectors.catalogue import WIDE_SAMPLES, Plan
 from stream.kernels.compiler import brief_kernel
 from stream.pipeline.intake import HeldLine
 from stream.records import Flight, HeadStart
@@ -18,14 +18,19 @@ from stream.spectra.noise import RUN_LENGTH
 from stream.spectra.projection import channel_rows, kernel_raw, make_binning, project_line, suits_kernel
 
 _PIXELS_FOR_FITTING = 4096
+_WIDE_RUN_LENGTH, _WIDE_PIXELS = 4 * RUN_LENGTH, 1536
 _WIDEST_GAIN_SPREAD = 1e4
 _SPARE_LINES = 16
 
 
 def sample_of(lines: list[HeldLine], samples: int) -> Floats:
-    """(bands, pixels): a few runs of neighbours from all over the lines."""
-    starts, length = np.arange(0, max(samples - RUN_LENGTH + 1, 1), RUN_LENGTH), min(RUN_LENGTH, samples)
-    stride = -(-len(lines) * samples // _PIXELS_FOR_FITTING)
+    """(bands, pixels): runs of neighbours from all over the lines.
+
+    A wide swath gives fewer and longer ones, because each run costs a cache miss in every band.
+    """
+    length, wanted = (_WIDE_RUN_LENGTH, _WIDE_PIXELS) if samples >= WIDE_SAMPLES else (RUN_LENGTH, _PIXELS_FOR_FITTING)
+    starts, length = np.arange(0, max(samples - length + 1, 1), length), min(length, samples)
+    stride = -(-len(lines) * samples // wanted)
     chosen = [starts[i % stride :: stride].copy() for i in range(len(lines))]
     sample, filled = np.empty((len(lines[0].raw), length * sum(map(len, chosen))), np.float32), 0
     for line, runs in zip(lines, chosen, strict=True):

@@ -1,7 +1,7 @@
 """The rolling neighbourhood of the reference: a bounded cache of projected tiles, with read-ahead."""
 
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from stream.arrays import Doubles, Floats
 from stream.kernels.lanes import OCTET, QUAD
 from stream.reference.interpolation import interpolate
+from stream.reference.strip import Strip
 from stream.reference.tile_loader import TileLoader
 from stream.reference.tiles import TILE, make_tiles, missing_tiles
 
@@ -47,7 +48,7 @@ class TileCache:
         self._pool = self.tiles.pixels.reshape(loader.planes, -1, TILE, TILE, OCTET)
         self._occupants: list[Key | None] = [None] * (capacity + 1)
         self._pending: dict[Key, _Run] = {}
-        self._loads: dict[_Run, Future[Floats]] = {}
+        self._loads: dict[_Run, Strip] = {}
 
     def require(self, places: Doubles) -> None:
         self._require(self._missing(places))
@@ -60,12 +61,13 @@ class TileCache:
     def read_ahead(self, places: Doubles) -> None:
         """Start to load what sampling at `places` will need."""
         missing = self._missing(places) - self._pending.keys()
-        for run in [run for run, load in self._loads.items() if load.done()]:
+        for run in [run for run, load in self._loads.items() if load.is_ready]:
             self._collect(run)
         if missing and len(self._pending) < len(self._occupants) // 2:
             for run in self._runs(self._with_neighbours(missing)):
                 self._pending |= dict.fromkeys(run.keys, run)
-                self._loads[run] = self._reader.submit(self._loader.load, *run)
+                self._loads[run] = self._loader.plan(*run)
+                self._loads[run].start(self._reader)
 
     def window(self, top: int, left: int, rows: int, columns: int) -> Floats:
         """(rows, columns, the first QUAD components), NaN where absent."""
@@ -95,15 +97,17 @@ class TileCache:
 
     def _require(self, missing: set[Key]) -> None:
         unasked = missing - self._pending.keys()
-        for run in sorted({self._pending[key] for key in missing - unasked}):
-            self._collect(run)
         for run in self._runs(unasked):
-            self._install(run, self._loader.load(*run))
+            self._install(run, self._loader.plan(*run).finish())
+        asked = {self._pending[key] for key in missing - unasked}
+        # The reader works from the other end.
+        for run in [run for run in reversed(self._loads) if run in asked]:
+            self._collect(run)
 
     def _collect(self, run: _Run) -> None:
         for key in run.keys:
             del self._pending[key]
-        self._install(run, self._loads.pop(run).result())
+        self._install(run, self._loads.pop(run).finish())
 
     def _install(self, run: _Run, strip: Floats) -> None:
         slots, stamps = self.tiles.slots, self.tiles.stamps

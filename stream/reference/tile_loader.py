@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from stream.errors import SwathwatchError
 from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, OCTET, prefetch, transpose_block
 from stream.reference.raster import Raster
+from stream.reference.strip import Strip
 from stream.reference.tiles import TILE
 from stream.rings import MARGIN, zeros
 from stream.spectra.basis import Basis
@@ -85,25 +87,27 @@ class TileLoader:
         self._has_failed = False
         self._scratch_by_thread: dict[int, _Scratch] = {}
 
-    def load(self, tile_row: int, first_tile: int, count: int) -> Floats:
-        """(planes, TILE, count * TILE, OCTET), NaN where absent or unreadable."""
-        info, step = self._raster.info, self.decimation
-        side = TILE * step
+    def plan(self, tile_row: int, first_tile: int, count: int) -> Strip:
+        info, side = self._raster.info, TILE * self.decimation
         top, left = tile_row * side, first_tile * side
         bottom, right = min(top + side, info.lines), min(left + side * count, info.samples)
-        strip = np.full((self.planes, side, side * count, OCTET), np.nan, np.float32)
+        pixels = np.empty((self.planes, side, side * count, OCTET), np.float32)
+        pixels[:, bottom - top :] = pixels[:, :, right - left :] = np.nan
         rows_per_read = max(_VALUES_PER_READ // ((right - left) * info.bands), 1)
+        reads = (
+            partial(self._read, slice(row, min(row + rows_per_read, bottom)), slice(left, right), pixels, row - top)
+            for row in range(top, bottom, rows_per_read)
+        )
+        return Strip(pixels, reads)
+
+    def _read(self, rows: slice, columns: slice, pixels: Floats, top: int) -> None:
         try:
-            for row in range(top, bottom, rows_per_read):
-                window = self._raster.read(slice(row, min(row + rows_per_read, bottom)), slice(left, right))
-                self._project(window, strip, row - top)
+            self._project(self._raster.read(rows, columns), pixels, top)
         except (OSError, SwathwatchError) as error:
+            pixels[:, top : top + rows.stop - rows.start] = np.nan
             if not self._has_failed:
                 _log.error("part of the reference cannot be read, and counts as not covered: %s", error)
             self._has_failed = True
-        if step == 1:
-            return strip
-        return np.asarray(strip.reshape(self.planes, TILE, step, -1, step, OCTET).sum(axis=2).sum(axis=3) / step**2)
 
     def _project(self, window: Array, strip: Floats, top: int) -> None:
         rows, bands, columns = window.shape

@@ -7,7 +7,7 @@ import numpy as np
 from stream.arrays import Array, Doubles, Floats
 from stream.kernels.compiler import brief_kernel, lean_kernel
 from stream.kernels.lanes import LANES, OCTET
-from stream.rings import zeros
+from stream.rings import unset, zeros
 
 TILE_SHIFT = 5
 TILE = 1 << TILE_SHIFT
@@ -36,7 +36,7 @@ class Tiles(NamedTuple):
 
 
 def make_tiles(shape: tuple[int, int], planes: int, capacity: int) -> Tiles:
-    pixels = zeros(planes, (1 + capacity + SCRATCH_SLOTS) * TILE * TILE * OCTET)
+    pixels = unset(planes, (1 + capacity + SCRATCH_SLOTS) * TILE * TILE * OCTET)
     pixels[:, : TILE * TILE * OCTET] = np.nan
     slots = np.zeros((-(-shape[0] // TILE), -(-shape[1] // TILE)), np.int32)
     wanted, taps = np.zeros((4 * capacity, 2), np.int64), np.zeros((2, LANES, TAPS + 2), np.uint32)

@@ -11,7 +11,6 @@ from sensors.navigation.settings import Camera
 from stream.errors import SwathwatchError
 from stream.settings import Settings
 from swathwatch.bench.endless import EndlessRaster
-from swathwatch.live.logs import structured_logs
 from swathwatch.live.service import Plan, serve
 from swathwatch.live.settings import Operation
 from swathwatch.shell.flags import with_settings_flags
@@ -28,8 +27,7 @@ def command(
     tied_to_input: bool = False,
 ) -> None:
     reference = EndlessRaster(open_reference(tile), repeats, step_columns)
-    with structured_logs(operation.log_format):
-        serve(Plan(reference, out, False, False, settings, timing, operation, Camera(), Reading()), tied_to_input)
+    serve(Plan(reference, out, False, False, settings, timing, operation, Camera(), Reading()), tied_to_input)
 
 
 if __name__ == "__main__":

@@ -28,8 +28,6 @@ def command(
 
     Started again on the same RUN, it joins the flight and adds to the results.
     """
-    from swathwatch.live.logs import structured_logs
     from swathwatch.live.service import Plan, serve
 
-    with structured_logs(operation.log_format):
-        serve(Plan(reference, out, once, report, settings, timing, operation, camera, reading), tied_to_input)
+    serve(Plan(reference, out, once, report, settings, timing, operation, camera, reading), tied_to_input)

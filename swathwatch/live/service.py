@@ -30,7 +30,7 @@ from swathwatch import reporting
 from swathwatch.access import endpoints, keys
 from swathwatch.engines import Engines, described
 from swathwatch.live import systemd
-from swathwatch.live.logs import log
+from swathwatch.live.logs import log, structured_logs
 from swathwatch.live.memory import Sweeper, share_one_heap
 from swathwatch.live.payload import Payload, has_geometry
 from swathwatch.live.processor import Processor
@@ -66,7 +66,12 @@ class Plan:
 
 def serve(plan: Plan, tied_to_input: bool = False) -> None:
     """Run until a signal or, with `plan.once`, the first `end`. `tied_to_input` also stops when standard input ends."""
-    share_one_heap()
+    share_one_heap()  # Before the log's thread, whose heap would become ZeroMQ's too.
+    with structured_logs(plan.operation.log_format):
+        _serve_and_report(plan, tied_to_input)
+
+
+def _serve_and_report(plan: Plan, tied_to_input: bool) -> None:
     _check(plan)
     for number in _SIGNALS:  # Nothing needs saving yet, and the compiler cannot be interrupted any other way.
         signal.signal(number, signal.SIG_DFL)

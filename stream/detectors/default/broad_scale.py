@@ -114,7 +114,7 @@ class BroadScale:
         self._errors, self._raw, self.scores = Ring(REACH + 1, pair.test_rank, width), Ring(3, width), Ring(16, width)
         blocks = zeros(5 * pair.test_rank, LANES)
         self.model = BroadModel(pair.data, self._errors.data, self._raw.data, self.scores.data, blocks)
-        self.tail = Tail(pair.samples, _TAIL)
+        self.tail = Tail(pair.samples, _TAIL, context.starts_cold)
 
     def conclude(self, step: int) -> None:
         self.tail.learn(self.scores[step - 1])

@@ -26,7 +26,7 @@ from stream.spectra.band_selection import NEVER_DARK, BandSelection, Darkness, d
 _LOADING = 0.003
 NOISE_FLOOR = 0.01
 _SEARCHED_SHARE = 0.004
-LOCAL_TAIL = TailShape(usual_steepness=4.0, change_over_median=(7, 14), least_median=0.5)
+LOCAL_TAIL = TailShape(usual_steepness=4.0, change_over_median=(7, 14), least_median=0.5, usual_anchor=2.0)
 
 
 class LocalModel(NamedTuple):
@@ -136,7 +136,7 @@ class LocalScale:
         self._version = -1
         self._plan_search()
         self._searches = context.settings.lcra != 0 or context.settings.glrt is not False
-        self.tail = Tail(pair.samples, LOCAL_TAIL)
+        self.tail = Tail(pair.samples, LOCAL_TAIL, context.starts_cold)
         self.plain_work: LocalWork = self._model, NEVER_DARK, self._search, np.inf
 
     def prepare(self, step: int, thorough: bool) -> LocalWork:

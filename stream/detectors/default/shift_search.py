@@ -5,6 +5,7 @@ Mahalanobis length under the measured misregistration is m multiplies the score 
 heavy-tailed model a log-likelihood is the logarithm of a distance, so the prior is a factor and not a term.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -63,8 +64,7 @@ def plan_search(settings: Settings, error: Misregistration, pixel_size: int, mos
     covariance = (sigma**2 * np.eye(2) if sigma else error.covariance + _LEAST_SIGMA**2 * np.eye(2)) / pixel_size**2
     centre = np.rint(mean).clip([1 - most_lines, -_WIDEST_WINDOW], [most_lines - 1, _WIDEST_WINDOW]).astype(np.int64)
     radius = _WIDEST_WINDOW if settings.lcra is None else -(-settings.lcra // pixel_size)
-    offsets = np.array(list(np.ndindex(2 * max(radius, 1) + 1, 2 * max(radius, 1) + 1))) - max(radius, 1)
-    offsets = offsets[np.argsort(np.abs(offsets).max(axis=1) > 1, kind="stable")]
+    offsets = _square_of(max(radius, 1))
     shifts = centre + offsets
     if settings.lcra is None:
         lengths = _lengths(shifts - mean, covariance)
@@ -85,6 +85,13 @@ def plan_search(settings: Settings, error: Misregistration, pixel_size: int, mos
         settings.glrt is not False,
         1 if settings.symmetric is False else 2,
     )
+
+
+@functools.cache
+def _square_of(radius: int) -> Array:
+    """(lines, samples) offsets, first the 3 x 3 in the middle."""
+    offsets = np.array(list(np.ndindex(2 * radius + 1, 2 * radius + 1))) - radius
+    return np.asarray(offsets[np.argsort(np.abs(offsets).max(axis=1) > 1, kind="stable")])
 
 
 def _lengths(shifts: Array, covariance: Array) -> Array:

@@ -1,0 +1,45 @@
+"""A row of tiles on its way from the reference to the cache."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, Future
+
+import numpy as np
+
+from stream.arrays import Floats
+from stream.reference.tiles import TILE
+
+
+class Strip:
+    """Each of the `reads` fills some rows of `pixels`. Whoever needs the strip shares those left with its reader."""
+
+    def __init__(self, pixels: Floats, reads: Iterable[Callable[[], None]]) -> None:
+        self._pixels, self._reads = pixels, deque(reads)
+        self._reading: Future[None] | None = None
+
+    def start(self, reader: Executor) -> None:
+        self._reading = reader.submit(self._read)
+
+    @property
+    def is_ready(self) -> bool:
+        return self._reading is not None and self._reading.done()
+
+    def finish(self) -> Floats:
+        """(planes, TILE, tiles * TILE, OCTET), NaN where absent or unreadable."""
+        self._read()
+        if self._reading and not self._reading.cancel():
+            self._reading.result()
+        planes, rows, _, components = self._pixels.shape
+        if rows == TILE:
+            return self._pixels
+        step = rows // TILE
+        squares = self._pixels.reshape(planes, TILE, step, -1, step, components)
+        return np.asarray(squares.sum(axis=2).sum(axis=3) / step**2)
+
+    def _read(self) -> None:
+        while True:
+            try:
+                read = self._reads.popleft()
+            except IndexError:  # Looking first would race with the other thread.
+                return
+            read()
