@@ -3,13 +3,14 @@
 import contextlib
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
 Result = TypeVar("Result")
+Work = Callable[..., Iterator[Result | None]]
 
-# Both work in long bursts and are not due for many lines, so on a shared core a line goes first.
+# Both work in bursts and are not due for many lines, so on a shared core a line goes first.
 _READER_NICENESS, _REFIT_NICENESS = 5, 8
 
 
@@ -21,25 +22,37 @@ def _give_way(niceness: int) -> None:
 
 
 class Slot(Generic[Result]):
-    """One kind of job, at most one at a time."""
+    """One kind of job, at most one at a time. `work` yields None after each of its `pieces` but the last.
 
-    def __init__(self, pool: ThreadPoolExecutor, work: Callable[..., Result], delay_lines: int) -> None:
+    The pieces are spread over the delay: while one core is taken for long, every other thread crowds the detector's.
+    """
+
+    def __init__(self, pool: ThreadPoolExecutor, work: Work[Result], delay_lines: int, pieces: int) -> None:
         self._pool, self._work, self._delay_lines = pool, work, delay_lines
-        self._future: Future[Result] | None = None
-        self._lines_left = 0
+        self._lines_apart = max(delay_lines // (pieces + 1), 1)
+        self._begun: list[Future[Result | None]] = []
+        self._lines = 0
 
     def start(self, *arguments: Any) -> None:
-        if self._future is None:
-            self._future = self._pool.submit(self._work, *arguments)
-            self._lines_left = self._delay_lines
+        if not self._begun:
+            self._job, self._lines = self._work(*arguments), 0
+            self._begin_piece()
 
     def tick(self) -> Result | None:
         """Call once a line. Returns the job's result on the line when it is due, waiting for it if need be."""
-        self._lines_left -= 1
-        if self._future is None or self._lines_left > 0:
+        if not self._begun:
             return None
-        future, self._future = self._future, None
-        return future.result()
+        self._lines += 1
+        if self._lines < self._delay_lines:
+            if self._lines % self._lines_apart == 0:
+                self._begin_piece()
+            return None
+        begun, self._begun = self._begun, []
+        yielded = [*(piece.result() for piece in begun), *self._job]
+        return next((result for result in yielded if result is not None), None)
+
+    def _begin_piece(self) -> None:
+        self._begun.append(self._pool.submit(next, self._job, None))
 
 
 class Background:
@@ -49,8 +62,8 @@ class Background:
         self.reader = ThreadPoolExecutor(1, "reference", _give_way, (_READER_NICENESS,))
         self.fitter = ThreadPoolExecutor(1, "refit", _give_way, (_REFIT_NICENESS,))
 
-    def slot(self, work: Callable[..., Result], delay_lines: int) -> Slot[Result]:
-        return Slot(self.fitter, work, delay_lines)
+    def slot(self, work: Work[Result], delay_lines: int, pieces: int = 1) -> Slot[Result]:
+        return Slot(self.fitter, work, delay_lines, pieces)
 
     def close(self) -> None:
         self.reader.shutdown(cancel_futures=True)

@@ -1,5 +1,6 @@
 """The misregistration between two images, from matched SIFT features (Resta 2012, chapter 3; Vongsy 2014, 3.2)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +19,7 @@ _LARGEST_PARALLAX = 12.0
 # Of a chi-squared variable with two degrees of freedom: the median, the 97.5th percentile, and the mean below that / 2.
 _MEDIAN, _CUTOFF, _KEPT_VARIANCE = 1.386, 7.378, 0.905
 _FAR_OUT = 25.0
+_NO_MATCHES = np.zeros((0, 2))
 
 
 @dataclass(frozen=True)
@@ -50,20 +52,23 @@ class Misregistration:
 
 def match_features(reference: Floats, test: Floats, present: Mask) -> Doubles:
     """(matches, 2) displacements between two (lines, samples, bands) images, from each band in turn."""
+    return np.concatenate([_NO_MATCHES, *match_in_pieces(reference, test, present)])
+
+
+def match_in_pieces(reference: Floats, test: Floats, present: Mask) -> Iterator[Doubles]:
+    """The same, with a pause after each band of each image."""
     sift, matcher = cv2.SIFT.create(_FEATURES, contrastThreshold=0.02), cv2.BFMatcher()
     inside = cv2.erode(present.astype(np.uint8), np.ones((_PATCH, _PATCH), np.uint8), borderValue=0)
-    found = [np.zeros((0, 2))]
     for band in range(test.shape[-1] if inside.any() else 0):
         before, after = (_as_bytes(image[..., band], present) for image in (reference, test))
-        (old, old_codes), (new, new_codes) = (sift.detectAndCompute(image, inside) for image in (before, after))
-        if len(old) < 2 or len(new) < 2:
-            continue
-        pairs = [a for a, b in matcher.knnMatch(new_codes, old_codes, k=2) if a.distance < _RATIO * b.distance]
+        old, old_codes = sift.detectAndCompute(before, inside)
+        yield _NO_MATCHES
+        new, new_codes = sift.detectAndCompute(after, inside)
+        nearest = matcher.knnMatch(new_codes, old_codes, k=2) if min(len(old), len(new)) >= 2 else []
+        pairs = [a for a, b in nearest if a.distance < _RATIO * b.distance]
         # One feature is listed once for each of its orientations.
         ends = np.array(list({new[pair.queryIdx].pt: old[pair.trainIdx].pt for pair in pairs}.items()), np.float32)
-        if len(ends):
-            found.append(_refine(before, after, ends[:, 0].copy(), ends[:, 1].copy()))
-    return np.concatenate(found)
+        yield _refine(before, after, ends[:, 0].copy(), ends[:, 1].copy()) if len(ends) else _NO_MATCHES
 
 
 def _as_bytes(image: Floats, present: Mask) -> Bytes:

@@ -1,8 +1,11 @@
 """Keeps an estimate of the misregistration that is left in the pair ring, off the path of a line."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
-from stream.alignment.misregistration import Misregistration, match_features, summarise
+from stream.alignment.misregistration import Misregistration, match_in_pieces, summarise
 from stream.arrays import Array, Floats
 from stream.background import Background
 from stream.kernels.compiler import brief_kernel
@@ -11,12 +14,10 @@ from stream.rings import MARGIN, PairRing, copy_row
 _STRIP_LINES = 48
 _STRIP_SAMPLES = 256
 _COMPONENTS = 3
-_DELAY_LINES = 16
-_LONGEST_DELAY_LINES = 128
+# The most samples, and the lines that a measurement may then take. A wide swath leaves less time between its lines.
+_DELAYS_BY_WIDTH = ((_STRIP_SAMPLES, 16), (800, 128), (math.inf, 256))
 _LONGEST_PAUSE_LINES = 1024
 _KEPT_MATCHES = 500
-# On a wide swath, both cores are first needed for the lines that queued while the engine locked on.
-_WIDE_SAMPLES, _WIDE_FIRST_PAUSE_LINES = 1000, 384
 
 
 @brief_kernel
@@ -34,12 +35,10 @@ class ResidualMisregistration:
         components = min(_COMPONENTS, pair.reference_rank, pair.test_rank)
         self._rows = np.r_[:components, pair.reference_rank : pair.reference_rank + components, -1]
         self._strip = np.zeros((_STRIP_LINES, len(self._rows), min(pair.samples, _STRIP_SAMPLES)), np.float32)
-        self._job = background.slot(
-            self._measure, _LONGEST_DELAY_LINES if pair.samples > _STRIP_SAMPLES else _DELAY_LINES
-        )
+        delay_lines = next(lines for most_samples, lines in _DELAYS_BY_WIDTH if pair.samples <= most_samples)
+        self._job = background.slot(self._measure, delay_lines, pieces=2 * components + 1)
         self._displacements = np.zeros((0, 2))
-        self._strips = self._filled = 0
-        self._pause = _WIDE_FIRST_PAUSE_LINES if pair.samples >= _WIDE_SAMPLES else 0
+        self._strips = self._filled = self._pause = 0
 
     def learn(self, step: int) -> None:
         self.estimate = self._job.tick() or self.estimate
@@ -55,8 +54,9 @@ class ResidualMisregistration:
             self._strips, self._filled = self._strips + 1, 0
             self._pause = min(_LONGEST_PAUSE_LINES, self._pair.samples * self._strips // 2)
 
-    def _measure(self, strip: Floats) -> Misregistration | None:
+    def _measure(self, strip: Floats) -> Iterator[Misregistration | None]:
         components = len(self._rows) // 2
-        found = match_features(strip[..., :components], strip[..., components:-1], strip[..., -1] > 0)
-        self._displacements = np.concatenate([self._displacements, found])[-_KEPT_MATCHES:]
-        return summarise(self._displacements)
+        for found in match_in_pieces(strip[..., :components], strip[..., components:-1], strip[..., -1] > 0):
+            self._displacements = np.concatenate([self._displacements, found])[-_KEPT_MATCHES:]
+            yield None
+        yield summarise(self._displacements)

@@ -1,5 +1,6 @@
 """Per-pixel noise-adaptive band selection (after Resta 2012, section 4.2), for lines in a reduced basis."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,9 +31,9 @@ def _keep_run(raw: Array, binning: Binning, present: Floats, start: int, run: Do
                 run[pixel, channel] += weight * values[pixel]
 
 
-def _refit(pixels: Doubles) -> NoiseModel | None:
+def _refit(pixels: Doubles) -> Iterator[NoiseModel | None]:
     runs = whole_runs(pixels)
-    return estimate_noise(runs) if len(runs) > MOST_RUNS // 2 else None
+    yield estimate_noise(runs) if len(runs) > MOST_RUNS // 2 else None
 
 
 class RunningNoise:
