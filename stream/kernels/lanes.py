@@ -18,6 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from stream.kernels.compiler import FLOAT_FLAGS
 
 LANES = 32
+HALF = LANES // 2
 OCTET = 8
 QUAD = 4
 _CACHE_LINE_BYTES = 64
@@ -205,29 +206,37 @@ def _transpose_block(_: Any, source: Any, row: Any, column: Any, out: Any) -> An
     return None
 
 
-def _total(_: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, width = values[0], lanes.width
-        while width > 1:
-            width //= 2
-            halves = (builder.shuffle_vector(vector, vector, _indices(list(range(i, i + width)))) for i in (0, width))
-            vector = builder.fadd(*halves)
-        return builder.extract_element(vector, ir.Constant(ir.IntType(32), 0))
+def _reducer(combine: Callable[..., Any]) -> Callable[..., float]:
+    def reduce(_: Any, lanes: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector, width = values[0], lanes.width
+            while width > 1:
+                width //= 2
+                halves = [_indices(list(range(start, start + width))) for start in (0, width)]
+                vector = combine(builder, *(builder.shuffle_vector(vector, vector, half) for half in halves))
+            return builder.extract_element(vector, ir.Constant(ir.IntType(32), 0))
 
-    return types.float32(lanes), emit
+        return types.float32(lanes), emit
+
+    return intrinsic(reduce)
 
 
 # load(array, *index) reads along the last axis from that index on; store(lanes, array, *index) writes there.
 load = _loader(_Lanes(LANES))
 # load_streaming also asks for what comes next in the row: hardware follows only a few rows at a time by itself.
 load_streaming = _loader(_Lanes(LANES), streams=True)
+# Half as wide, for a loop with more totals than the registers could hold otherwise.
+load_half = _loader(_Lanes(HALF))
 load_octet = _loader(_Lanes(OCTET))
 load_quad_twice = _loader(_Lanes(OCTET), copies=2)
 filled = _filler(_Lanes(LANES))
+filled_half = _filler(_Lanes(HALF))
 filled_octet = _filler(_Lanes(OCTET))
 store: Callable[..., None] = intrinsic(_store)
 # prefetch(array, *index) asks for a cache line ahead of time. Any index is safe.
 prefetch: Callable[..., None] = intrinsic(_prefetch)
 # transpose_block(source, row, column, out) copies OCTET x OCTET values to out[column:, row:], in their own type.
 transpose_block: Callable[..., None] = intrinsic(_transpose_block)
-total: Callable[..., float] = intrinsic(_total)
+total = _reducer(lambda builder, a, b: builder.fadd(a, b))
+lowest = _reducer(lambda builder, a, b: _choose(builder, a, b, a, b))
+highest = _reducer(lambda builder, a, b: _choose(builder, b, a, a, b))

@@ -8,7 +8,7 @@ import numpy as np
 from stream.arrays import Array, Doubles, Floats
 from stream.background import Background
 from stream.kernels.compiler import brief_kernel, lean_kernel
-from stream.kernels.lanes import LANES, filled, if_less, load, maximum, store, total
+from stream.kernels.lanes import LANES, filled, highest, if_less, load, lowest, maximum, minimum, store, total
 from stream.rings import MARGIN, zeros
 from stream.spectra.basis import Basis
 from stream.spectra.noise import MOST_RUNS, RUN_LENGTH, NoiseModel, estimate_noise, whole_runs
@@ -59,15 +59,20 @@ class RunningNoise:
 
 
 class Darkness(NamedTuple):
-    """What `drop_dark_channels` needs. With no channels it does nothing. `dropped` is scratch."""
+    """What `drop_dark_channels` needs. With no channels it does nothing. The last two are scratch.
+
+    `by_component` is the transpose of `reconstruction`, in whole vectors.
+    """
 
     levels: Floats
     reconstruction: Floats
     projection: Floats
+    by_component: Floats
+    least: Floats
     dropped: Floats
 
 
-NEVER_DARK = Darkness(*np.zeros((4, 0, 0), np.float32))
+NEVER_DARK = Darkness(*np.zeros((6, 0, 0), np.float32))
 
 
 class BandSelection:
@@ -78,10 +83,14 @@ class BandSelection:
 
     def __init__(self, basis: Basis, noise: RunningNoise, snr_db: float) -> None:
         self._offset, self._noise, self._snr_db = basis.offset, noise, snr_db
+        by_component = zeros(basis.rank, -(-len(basis.offset) // LANES) * LANES)
+        by_component[:, : len(basis.offset)] = basis.reconstruction.T
         self._darkness = Darkness(
             levels=zeros(2, len(basis.offset)),
             reconstruction=np.ascontiguousarray(basis.reconstruction, np.float32),
             projection=np.ascontiguousarray(basis.projection.T, np.float32),
+            by_component=by_component,
+            least=zeros(1, by_component.shape[1]),
             dropped=zeros(2 * basis.rank, LANES),
         )
         self._model: NoiseModel | None = None
@@ -103,6 +112,17 @@ def _channel(reconstruction: Floats, channel: int, rows: Floats, first_row: int,
 
 
 @lean_kernel
+def _bound_channels(pair: Floats, column: int, by_component: Floats, least: Floats) -> None:
+    """No pixel of the test in the lanes at `column` has less than `least` in a channel. That rules out most."""
+    for i in range(len(by_component)):
+        values = load(pair, len(pair) // 2 + i, column)
+        low, high = lowest(values), highest(values)
+        for channel in range(0, least.shape[1], LANES):
+            slope = load(by_component, i, channel)
+            store(minimum(slope * low, slope * high) + (load(least, 0, channel) if i else filled(0)), least, 0, channel)
+
+
+@lean_kernel
 def drop_dark_channels(pair: Floats, darkness: Darkness, contrast: Floats) -> None:
     """In each pass, contrast -= sum over dark channels c of projection[c] * (reconstruction[c] . contrast).
 
@@ -110,11 +130,14 @@ def drop_dark_channels(pair: Floats, darkness: Darkness, contrast: Floats) -> No
     reconstruction[c] . contrast is within levels[1, c], which keeps the dark side of a bright edge.
     Both are laid out as an entry of a `PairRing`, and `pair` may have more components.
     """
-    levels, reconstruction, projection, dropped = darkness
+    levels, reconstruction, projection, by_component, least, dropped = darkness
     channels, rank = reconstruction.shape
     for column in range(MARGIN, pair.shape[1] - MARGIN, LANES):
         present, found = load(pair, len(pair) - 1, column), False
+        _bound_channels(pair, column, by_component, least)
         for c in range(channels if total(present) else 0):
+            if least[0, c] > levels[0, c]:
+                continue
             dark = if_less(_channel(reconstruction, c, pair, len(pair) // 2, column), levels[0, c], present, 0)
             if total(dark) == 0:
                 continue

@@ -6,14 +6,15 @@ import cv2
 import numpy as np
 
 from stream.arrays import Array, Doubles, Floats
-from stream.kernels.compiler import lean_kernel
+from stream.kernels.compiler import inlined_kernel, lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, prefetch, store, total
 from stream.kernels.products import multiply
 from stream.rings import MARGIN, row_width, zeros
 
 # Squares and sums of squares of anything larger would leave float32's range.
 _LARGEST_VALUE = 1e12
-_INTEGER_CEILINGS = {"uint16": 65535.0, "int16": 32767.0}
+_HIGHEST_COUNT = 65535.0
+_INTEGER_CEILINGS = {"uint16": _HIGHEST_COUNT, "int16": 32767.0}
 
 
 class Binning(NamedTuple):
@@ -75,18 +76,17 @@ def read_only(raw: Array) -> Array:
     return view
 
 
-@lean_kernel
-def bin_line(raw: Array, binning: Binning, channels: Floats) -> None:
-    """Average (bands, pixels >= LANES) into padded rows of channels. The last row is 1 where a pixel is present.
+@inlined_kernel
+def _average(raw: Array, binning: Binning, channels: Floats, can_be_low: bool) -> None:
+    """Fill the channels, then a row with each pixel's highest value and a row with its lowest.
 
-    It is absent if a band in use is not finite, saturated or the fill value, or if all hold one value of 0 or less.
-    The row before the last is scratch.
+    Unless a value `can_be_low` enough to matter, or not a number, the lowest is left at 0, which saves a third.
     """
     count, last = len(binning.starts) - 1, raw.shape[1] - LANES
     highest, lowest = count, count + 1
     for start in range(0, raw.shape[1], LANES):
         store(filled(-np.inf), channels, highest, MARGIN + min(start, last))
-        store(filled(np.inf), channels, lowest, MARGIN + min(start, last))
+        store(filled(np.inf if can_be_low else 0), channels, lowest, MARGIN + min(start, last))
     for channel in range(count):
         first, stop = np.uint64(binning.starts[channel]), np.uint64(binning.starts[channel + 1])
         for start in range(0, raw.shape[1], LANES):
@@ -99,8 +99,24 @@ def bin_line(raw: Array, binning: Binning, channels: Floats) -> None:
                 mean += binning.weights[entry] * value
                 high, low = maximum(value, high), minimum(value, low)
             store(mean, channels, channel, column)
-            store(if_less(mean, np.inf, high, np.inf), channels, highest, column)
-            store(low, channels, lowest, column)
+            if can_be_low:
+                high = if_less(mean, np.inf, high, np.inf)
+                store(low, channels, lowest, column)
+            store(high, channels, highest, column)
+
+
+@lean_kernel
+def bin_line(raw: Array, binning: Binning, channels: Floats) -> None:
+    """Average (bands, pixels >= LANES) into padded rows of channels. The last row is 1 where a pixel is present.
+
+    It is absent if a band in use is not finite, saturated or the fill value, or if all hold one value of 0 or less.
+    The row before the last is scratch.
+    """
+    highest, lowest = len(binning.starts) - 1, len(binning.starts)
+    if raw.itemsize == 2 and not 0 < binning.no_data < _HIGHEST_COUNT:
+        _average(raw, binning, channels, False)
+    else:
+        _average(raw, binning, channels, True)
     for column in range(MARGIN, MARGIN + raw.shape[1]):
         top, bottom = channels[highest, column], channels[lowest, column]
         in_range = (top < binning.ceiling) & (bottom > -_LARGEST_VALUE)
