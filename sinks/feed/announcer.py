@@ -144,7 +144,7 @@ class Announcer:
         return round(1000 * (time.monotonic() - float(alert.received_s)), 3) if first is None else first
 
     def _tick(self, now_s: float) -> None:
-        self.store.retry()
+        self.store.tend()
         if self._publisher is None:
             return
         self._publisher.serve(self.store.states, self._run, self.next_seq, CATCH_UP_BUDGET_S[self._flying])

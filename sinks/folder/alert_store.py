@@ -37,6 +37,11 @@ class AlertStore:
             with contextlib.suppress(SwathwatchError):  # The alerts are safe, and the next append will find the fault.
                 self._journal.correct_latencies(messages)
 
+    def tend(self) -> None:
+        """The work that no alert should wait for."""
+        self.retry()
+        self._journal.checkpoint_if_due()
+
     def retry(self, at_once: bool = False) -> None:
         if self.problem and (at_once or time.monotonic() >= self._retry_s) and self._write(list(self._unstored)):
             _log.info("alerts are being stored again", extra={"event": "journal_restored"})

@@ -29,6 +29,8 @@ CREATE TABLE alerts (
 CREATE INDEX alerts_by_id ON alerts (id, seq, flight_number);
 """
 _ROWS_PER_STATEMENT = 64
+# About a megabyte of log, which takes no longer to copy than an alert takes to sync.
+_ALERTS_PER_CHECKPOINT = 25
 _CORRECTION = """
 WITH known (latency_ms, seq) AS (VALUES {})
 UPDATE alerts SET latency_ms = (SELECT latency_ms FROM known WHERE known.seq = alerts.seq)
@@ -110,9 +112,11 @@ class JournalWriter(Journal):
 
     def __init__(self, path: Path, durable: bool) -> None:
         self._sync = "FULL" if durable else "NORMAL"
+        self._logged = 0
         super().__init__(path)
 
     def append(self, messages: Sequence[Message]) -> None:
+        self._logged += len(messages)
         rows = [(m["seq"], m["id"], m["flight_number"], m["latency_ms"], _without_latency(m)) for m in messages]
         self._write("INSERT OR REPLACE INTO alerts VALUES {}", rows, self._sync)
 
@@ -120,6 +124,13 @@ class JournalWriter(Journal):
         """Latency includes the wait for the disk, so it is only known afterwards. This write does not wait."""
         rows = [(message["latency_ms"], message["seq"]) for message in messages]
         self._write(_CORRECTION, rows, "NORMAL")
+
+    def checkpoint_if_due(self) -> None:
+        """Call once alerts are out. Left alone, SQLite copies its log within a commit, for which an alert waits."""
+        if self._logged >= _ALERTS_PER_CHECKPOINT:
+            self._logged = 0
+            with contextlib.suppress(sqlite3.Error):  # The log keeps everything.
+                self._database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     def close(self) -> None:
         with contextlib.suppress(sqlite3.Error):  # Leaves one plain file, unless a reader has it open.

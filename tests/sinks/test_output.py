@@ -143,3 +143,15 @@ def test_a_long_batch_is_stored_whole_and_only_the_latencies_given_are_corrected
     journal.correct_latencies(messages[50:])
     assert list(journal.states()) == messages
     journal.close()
+
+
+def test_the_log_is_copied_between_alerts_long_before_sqlite_would_do_it_within_a_commit(tmp_path):
+    output = Output(tmp_path, {})
+    output.open_flight(FLIGHT, simulated=True)
+    for number in range(300):
+        deliver(output, [scored(number, [alert(number, number)])])
+        wait_until(lambda: output.announcer.next_seq > number)  # noqa: B023
+    assert (tmp_path / "alerts.db-wal").stat().st_size < 2 << 20
+    output.close_flight("end")
+    output.close()
+    assert [each["id"] for each in RunFolder(tmp_path).alerts()] == list(range(300))
