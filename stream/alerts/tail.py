@@ -17,7 +17,7 @@ _BORDER = 2
 _MEMORY_LINES = 600
 _LONGEST_REFIT_LINES = 16
 _FIRST_LINES = 16
-_FIRST_REFITS, _COLD_REFITS = (2, 4, 8, _FIRST_LINES), (8, _FIRST_LINES)
+_FIRST_REFITS = (2, 4, 8, _FIRST_LINES)
 # A wide swath is counted in bursts of lines, with pauses that bring it down to about this many samples a line.
 _BURST_LINES, _SAMPLES_PER_LINE = 16, 300
 _FEWEST_PIXELS = 50
@@ -116,7 +116,7 @@ class Tail:
     """A fading histogram of scores, extrapolated from two of its quantiles.
 
     Pixels far beyond the anchor, and their neighbours, are changes and stay out, so they cannot raise the threshold.
-    One that `starts_cold` has the usual fit, if any, for some rows: scores at a flight's edge are scaled down.
+    One that `starts_cold` has the usual fit, if any, for its first rows: fewer of them would misjudge the tail.
     """
 
     def __init__(self, samples: int, shape: TailShape, starts_cold: bool = False) -> None:
@@ -130,8 +130,8 @@ class Tail:
         self._first_rows: list[Floats] | None = []
         self._limit = math.inf
         self.fit: TailFit | None = None
-        self._first_refits = _COLD_REFITS if starts_cold else _FIRST_REFITS
-        self._shortest_refit_lines = _COLD_REFITS[0] - 1 if starts_cold else 0
+        self._first_refits = (_FIRST_LINES,) if starts_cold else _FIRST_REFITS
+        self._shortest_refit_lines = _FIRST_LINES - 1 if starts_cold else 0
         if starts_cold and shape.usual_anchor and shape.usual_steepness:
             self.fit = TailFit(shape.usual_anchor, shape.shallowest, shape.usual_steepness, shape.power_law)
 

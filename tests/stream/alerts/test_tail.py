@@ -75,3 +75,14 @@ def test_nothing_is_said_without_scores():
 def test_significance_is_the_inverse_of_the_threshold(power_law):
     fit = TailFit(3, 1e-2, 2.5, power_law)
     assert [fit.significance(fit.score_at(chance)) for chance in (0.1, 1e-9)] == pytest.approx([1, 9])
+
+
+@pytest.mark.parametrize("usual_anchor", [None, 2.0])
+def test_a_cold_start_has_the_usual_fit_until_it_has_rows_enough_for_its_own(usual_anchor):
+    shape = TailShape(usual_steepness=4.0, usual_anchor=usual_anchor)
+    learner, fits = Tail(1200, shape, starts_cold=True), []
+    for row in padded(10 * pareto(16, 1200), np.nan):
+        fits.append(learner.fit)
+        learner.learn(row)
+    assert fits == [usual_anchor and TailFit(2.0, shape.shallowest, 4.0, True)] * 16
+    assert learner.fit.score_at(1e-3) == pytest.approx(10 * 1e-3**-0.25, rel=0.15)

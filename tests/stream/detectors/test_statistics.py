@@ -45,6 +45,19 @@ def test_robust_moments_keep_an_object_out_and_let_new_light_in(first_line):
     assert_close(learnt(lines, 16, robust=True).mean, 30, 0.01)
 
 
+@pytest.mark.parametrize("starts_cold", [False, True])
+def test_the_first_fit_of_a_wide_swath_keeps_an_object_out_and_whitens_both_passes_and_the_test(starts_cold):
+    lines, mixing = masked("seeded", 16, 4, 1200), np.tril(np.ones((4, 4)))
+    lines[:, :-1] = mixing @ lines[:, :-1]
+    lines[:, 2, 300:330] += 50 * lines[:, -1, 300:330]
+    moments = RunningMoments(4, 1200, 400, True, 0.01, reference_rank=2, starts_cold=starts_cold)
+    for rows in padded(lines):
+        moments.learn(rows)
+    np.testing.assert_allclose(moments.covariance, mixing @ mixing.T, rtol=0.25)
+    assert_close(moments.whitener, whitener_of(moments.covariance), 1e-9)
+    assert_close(moments.test_whitener, whitener_of(moments.covariance[2:, 2:]), 1e-9)
+
+
 @each_width
 @each_kind
 def test_joining_keeps_what_both_passes_have(samples, kind):

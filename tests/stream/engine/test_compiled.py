@@ -73,7 +73,7 @@ def stay_inside_arrays(end):
         start = guard if end == "first" else guard + body - size
         return memory[start : start + size].view(dtype).reshape(shape)
 
-    rings.zeros = guarded_zeros
+    rings.zeros = rings.unset = guarded_zeros
     from tests.stream.flights import countryside, fly, passes
 
     for samples, bands in ((1, 1), (7, 3), (31, 5), (63, 8), (64, 2), (127, 8), (128, 5)):

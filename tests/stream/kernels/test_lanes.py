@@ -24,6 +24,12 @@ def totals(values):
 
 
 @lean_kernel
+def extremes(values):
+    half = lanes.load_half(values, 1) + lanes.filled_half(1)
+    return lanes.lowest(load(values, 2)), lanes.highest(load(values, 2)), lanes.lowest(half), lanes.highest(half)
+
+
+@lean_kernel
 def transpose_one_block(source, out):
     lanes.transpose_block(source, 1, 2, out)
 
@@ -48,6 +54,13 @@ def test_totals_read_both_raw_types(dtype):
     values = np.random.default_rng(0).integers(0, 65536, LANES + 3)
     narrow = values[1 : 1 + OCTET].sum() + OCTET, 2 * values[2 : 2 + QUAD].sum()
     assert totals(values.astype(dtype)) == (values[3:].sum(), values[2:-1].sum(), *narrow)
+
+
+def test_the_lowest_and_the_highest_are_found_in_any_lane():
+    for turn in range(LANES + 3):
+        values = np.roll(np.arange(-9, LANES - 6, dtype=np.float32), turn)
+        whole, half = values[2:-1], values[1 : 1 + lanes.HALF] + 1
+        assert extremes(values) == (whole.min(), whole.max(), half.min(), half.max())
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.uint16])

@@ -1,9 +1,11 @@
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from stream.kernels.lanes import QUAD
+from stream.reference import tile_loader
 from stream.reference.interpolation import WEIGHTS, interpolate_with_slopes
 from stream.reference.raster import ArrayRaster
 from stream.reference.tile_cache import TileCache
@@ -144,6 +146,54 @@ def test_what_was_read_ahead_is_not_read_again(reader):
     assert raster.pixels_read == TILE * 50
     assert sampled(cache, row_at(110, 50))[-1].all()
     assert raster.pixels_read == TILE * 50
+
+
+def test_a_line_does_not_wait_for_a_reader_that_is_busy_elsewhere(reader):
+    image, freed = image_of("seeded", 200, 50, 2), threading.Event()
+    raster, busy = CountingRaster(image), reader.submit(freed.wait, 20)
+    cache = cache_of(raster, reader, 50)
+    cache.read_ahead(row_at(110, 50))
+    assert_close(sampled(cache, row_at(110, 50))[:2].T, image[110])
+    assert not busy.done()
+    freed.set()
+    reader.submit(int).result()
+    assert raster.pixels_read == TILE * 50
+
+
+def test_a_line_shares_the_reads_of_a_strip_that_the_reader_has_begun(reader, monkeypatch):
+    monkeypatch.setattr(tile_loader, "_VALUES_PER_READ", 8 * 50 * 2)
+    image, begun, helped, tops = image_of("seeded", TILE, 50, 2), threading.Event(), threading.Event(), []
+
+    class Slow(ArrayRaster):
+        def read(self, rows, columns):
+            tops.append(rows.start)
+            if rows.start == 0:
+                begun.set()
+                assert helped.wait(20)
+            if rows.stop == TILE:
+                helped.set()
+            return super().read(rows, columns)
+
+    cache = cache_of(Slow(image), reader, 50)
+    cache.read_ahead(row_at(15, 50))
+    assert begun.wait(20)
+    assert_close(cache.window(0, 0, TILE, 50)[..., :2], image)
+    assert tops == [0, 8, 16, 24]
+
+
+def test_a_read_that_fails_costs_only_its_own_rows(reader, monkeypatch):
+    monkeypatch.setattr(tile_loader, "_VALUES_PER_READ", 8 * 50 * QUAD)
+    image = image_of("seeded", TILE, 50, QUAD)
+
+    class Scratched(ArrayRaster):
+        def read(self, rows, columns):
+            if rows.start == 8:
+                raise OSError("a bad sector")
+            return super().read(rows, columns)
+
+    found = cache_of(Scratched(image.copy()), reader, 50).window(0, 0, TILE, 50)
+    image[8:16] = np.nan
+    assert_close(found, image)
 
 
 def test_places_scattered_beyond_the_cache_are_absent_and_never_wrong(reader):

@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage, optimize
 
 from stream.background import Background
+from stream.kernels.lanes import LANES
 from stream.spectra.band_selection import BandSelection, RunningNoise, drop_dark_channels
 from stream.spectra.basis import Basis
 from stream.spectra.noise import NoiseModel, estimate_noise, fit_variances, whole_runs
@@ -70,10 +71,12 @@ def test_the_running_model_follows_the_sensor():
 
 @each_width
 @each_kind
-def test_band_selection_matches_its_twin(samples, kind):
-    rng, rank, channels = np.random.default_rng(0), 3, 7
+@pytest.mark.parametrize(("channels", "brightest"), [(7, 0), (LANES + 9, 12)])
+def test_band_selection_matches_its_twin(samples, kind, channels, brightest):
+    rng, rank = np.random.default_rng(0), 3
     reconstruction = rng.normal(size=(channels, rank))
-    basis = Basis(np.linalg.pinv(reconstruction), reconstruction, rng.normal(size=channels))
+    offset = rng.normal(size=channels) + rng.uniform(0, brightest, channels)
+    basis = Basis(np.linalg.pinv(reconstruction), reconstruction, offset)
     level = rng.uniform(0.5, 2.5, channels)
     pair, contrast = masked(kind, 2 * rank, samples), masked(kind, 2 * rank, samples)
     contrast[:-1] *= rng.normal(size=(2 * rank, samples))

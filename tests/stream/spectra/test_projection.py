@@ -33,7 +33,9 @@ def channels_twin(values, no_data):
 
 
 @each_width
-@pytest.mark.parametrize(("dtype", "no_data"), [("u2", 0), ("u2", 3999), ("i2", -99), ("f4", -99), (">f8", 0)])
+@pytest.mark.parametrize(
+    ("dtype", "no_data"), [("u2", 0), ("u2", 1), ("u2", 3999), ("u2", 65535), ("i2", -99), ("f4", -99), (">f8", 0)]
+)
 @pytest.mark.parametrize("reduces", [False, True])
 def test_binning_and_projection_match_their_twin(samples, dtype, no_data, reduces):
     values, binning = raw_line(samples, dtype, no_data), make_binning(MEANS, no_data, SATURATION)
