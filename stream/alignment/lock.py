@@ -21,6 +21,8 @@ _USUAL_MEMORY_LINES = 100
 _LEAST_TEXTURE = 0.3
 _LEAST_ENERGY_PER_SAMPLE = 0.03
 _LEAST_ENERGY = 4.0
+# A match varies by about one over the root of its energy.
+_STRAY_DEVIATIONS = 4.0
 _DOUBTED_LINES, _MATCHED_LINES, _USUAL_MATCH = range(3)
 
 
@@ -71,11 +73,22 @@ def trusts(monitor: LockMonitor, step: int) -> bool:
         memory_lines = min(tally[_MATCHED_LINES], _USUAL_MEMORY_LINES)
         tally[_USUAL_MATCH] += (together / energy - tally[_USUAL_MATCH]) / memory_lines
         tally[_DOUBTED_LINES] = 0
-    elif _is_textured(monitor, step, 2) and _is_textured(monitor, step, 4):
+        return not is_stray(monitor, step)
+    if _is_textured(monitor, step, 2) and _is_textured(monitor, step, 4):
         tally[_DOUBTED_LINES] += 1
     else:
         tally[_DOUBTED_LINES] = 0
     return not tally[_DOUBTED_LINES]
+
+
+@lean_kernel
+def is_stray(monitor: LockMonitor, step: int) -> bool:
+    """Whether a line by itself plainly shows other ground, however well the lines after it match."""
+    evidence = monitor.evidence[step % _DEPTH]
+    together, energy = evidence[0], evidence[1]
+    falls_short = monitor.tally[_USUAL_MATCH] * energy - together > _STRAY_DEVIATIONS * np.sqrt(energy)
+    is_textured = evidence[2] > _LEAST_TEXTURE * evidence[3] and evidence[4] > _LEAST_TEXTURE * evidence[5]
+    return bool(together < _LEAST_MATCH * energy and falls_short and is_textured)
 
 
 @lean_kernel

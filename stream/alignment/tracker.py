@@ -17,7 +17,7 @@ from stream.alignment.flow import (
     weigh_terms,
 )
 from stream.alignment.line_offset import MOVED, OFFSET, adapt, correct, predict
-from stream.alignment.lock import LockMonitor, observe, standing, trusts
+from stream.alignment.lock import LockMonitor, is_stray, observe, standing, trusts
 from stream.arrays import Array, Doubles, Floats
 from stream.kernels.compiler import Stage, lean_kernel, stage_part
 from stream.kernels.lanes import QUAD
@@ -100,11 +100,15 @@ def _follow(
         line_equations(now.terms, track.across, now.information, now.pull)
         if correct(state, now.information, now.pull) < _SETTLED_PIXELS:
             break
-    spread_terms(now.terms, expected, track.across, state[MOVED], track.window, track.spread[step % len(track.spread)])
+    matched = observe(monitor, step, detail, now.details[(step - 1) % 2], levels)
+    spread = track.spread[step % len(track.spread)]
+    spread_terms(now.terms, expected, track.across, state[MOVED], track.window, spread)
+    if is_stray(monitor, step):  # It would bend the flow of the good lines beside it.
+        spread[:] = weight = 0.0
     solve_flow(track.spread, step - _WINDOW_RADIUS, track.window[: _WINDOW_RADIUS + 1], expected)
     for i in range(4):
         track.offsets[step % len(track.offsets), i] = state[OFFSET, i]
-    adapt(state, lines, observe(monitor, step, detail, now.details[(step - 1) % 2], levels))
+    adapt(state, lines, matched)
     if weight > _FEWEST_PIXELS:
         track.lines_learnt[0] += 1
         blend_levels(levels, now.sums, weight, min(track.lines_learnt[0] + 1, _LEVEL_MEMORY_LINES))
