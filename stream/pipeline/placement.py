@@ -42,9 +42,9 @@ class Placement:
         self._to_pixels = LocalMap(reference.frame.to_pixels, TOLERANCE_PIXELS) if located and reference.frame else None
         self.heading = Heading()
         spacing = 1.0
-        if self._to_pixels:
+        if self._to_pixels and (measured := [p for p in located if np.isfinite(p).any()][::4]):
             with np.errstate(invalid="ignore"):
-                steps = np.concatenate([np.hypot(*np.diff(self._to_pixels(p))) for p in located[::4]])
+                steps = np.concatenate([np.hypot(*np.diff(self._to_pixels(p))) for p in measured])
             if np.isfinite(steps).any():
                 spacing = float(np.median(steps[np.isfinite(steps)]))
         self.decimation = min(max(int(spacing + 0.25), 1), _COARSEST_DECIMATION)
