@@ -139,11 +139,12 @@ class Pipeline:
             self.ever_locked |= places is not None and self._tracker.confirmed
         if line and line.repeated:
             places = line.places
+        elif line:
+            line.places = places
         step = self.paired_step
         if line is None or places is None:
             self.pair[step][:] = 0
         else:
-            line.places = places
             if line.repeated or not self._tracker:
                 self._tiles.sample(places, self._sampled)
             join_passes(self._sampled, self.test_at(step), self.pair[step])
