@@ -4,7 +4,7 @@
 
     plain       sustained rate over the floor and over Spectral Python, latency and time per stage, at 1234 x 284
     map         the same with positions and a rotated BIP map reference
-    latency     alert latency over one long flight, at 0.20 of the floor and at 0.12 on a map, or at --rate
+    latency     alert latency over long flights, at 0.20 of the floor and at 0.12 on a map, or at --rate
     preview     what a console's preview adds to the processor's time
     memory      private memory, and again after ten times as many lines
     startup     from starting `swathwatch run` to its first status
@@ -19,6 +19,7 @@ measures the neighbours.
 """
 
 import argparse
+import dataclasses
 import functools
 import multiprocessing
 import os
@@ -131,6 +132,22 @@ def fly_watching_memory(rig, lines, rate):
     return trial.result(), memory_mb
 
 
+def fly_listening(rig, lines, rate):
+    """The trial, and the same with the time from a line's sending until a subscriber has its alert."""
+
+    def listen(feed):
+        heard_ms = []
+        while (found := feed.receive(30)) and found[0] == "alert":
+            if found[1]["revision"] == 0:
+                heard_ms.append((time.time_ns() - found[1]["time_ns"]) / 1e6)
+        return heard_ms
+
+    with swathwatch.Subscriber(rig.processor.alerts, topics=["alert", "end"]) as feed, ThreadPoolExecutor(1) as pool:
+        heard_ms = pool.submit(listen, feed)
+        trial = rig.fly(lines, rate)
+        return trial, dataclasses.replace(trial, latencies_ms=heard_ms.result())
+
+
 class Parts:
     NAMES = ("plain", "map", "latency", "preview", "memory", "startup", "overload", "geometries")
 
@@ -149,16 +166,18 @@ class Parts:
         self._sustained(SAMPLES, BANDS, True)
 
     def latency(self):
-        for mapped in False, True:
+        """Each flight is a new processor's first, so that its lock-on counts."""
+        for mapped in (False, True) * self.options.repeats:
             rate = self.options.rate or GOAL_SHARES[mapped] * floor(SAMPLES, BANDS)
             with Rig(self.imagery(SAMPLES, BANDS, mapped), self.flags) as rig:
                 before = stolen_and_all_ticks()
-                trial = rig.fly(round(rate * self.options.latency_seconds), rate)
+                trial, heard = fly_listening(rig, round(rate * self.options.latency_seconds), rate)
                 stolen = np.divide(*(stolen_and_all_ticks() - before))
-            p50, p99, most = (beyond_look_ahead_ms([trial], percentile) for percentile in (50, 99, 100))
             print(f"{rate:.0f} lines/s{', on a map' * mapped}, sustained: {trial.sustained}, {stolen:.1%} stolen")
-            print(f"  beyond the look-ahead: p50 {p50:.1f} ms, p99 {p99:.1f} ms, most {most:.0f} ms, ", end="")
-            print(f"over {len(trial.latencies_ms)} alerts")
+            for name, measured in ("as published", trial), ("as heard", heard):
+                p50, p99, most = (beyond_look_ahead_ms([measured], percentile) for percentile in (50, 99, 100))
+                print(f"  beyond the look-ahead, {name}: p50 {p50:.1f} ms, p99 {p99:.1f} ms, ", end="")
+                print(f"most {most:.0f} ms, over {len(measured.latencies_ms)} alerts")
 
     def preview(self):
         with Rig(self.imagery(SAMPLES, BANDS, False), self.flags) as rig:
@@ -260,7 +279,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
     parser.add_argument("--seconds", type=float, default=4, help="length of each trial")
-    parser.add_argument("--repeats", type=int, default=3, help="trials in a row that must keep up")
+    parser.add_argument("--repeats", type=int, default=3, help="trials in a row that must keep up; flights for latency")
     parser.add_argument("--overload-seconds", type=float, default=60)
     parser.add_argument("--latency-seconds", type=float, default=60)
     parser.add_argument(
