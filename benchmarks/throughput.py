@@ -21,7 +21,6 @@ measures the neighbours.
 import argparse
 import dataclasses
 import functools
-import multiprocessing
 import os
 import statistics
 import sys
@@ -32,7 +31,7 @@ from pathlib import Path
 
 import numpy as np
 import spectral
-import zmq
+from floor import floor, floor_latencies_ms
 from threadpoolctl import threadpool_limits
 
 import swathwatch
@@ -43,8 +42,7 @@ from swathwatch.bench.search import find_sustained, findings
 from swathwatch.live.launching import Launched
 
 SAMPLES, BANDS = 1234, 284
-COMPONENTS = 16
-FLOOR_SECONDS = 1.5
+FLOOR_LATENCY_SECONDS = 10
 SENSOR_RATE = 216
 SPECTRAL_LINES, SPECTRAL_SIDE = 32, 19
 GOAL_SHARES = {False: 0.20, True: 0.12}
@@ -68,40 +66,6 @@ def real_ground(samples, bands):
     return ArrayRaster(
         np.pad(scene, ((0, STRETCH_LINES - len(scene)), (0, samples - scene.shape[1]), (0, 0)), "symmetric")
     )
-
-
-def push_lines(endpoint, samples, bands):
-    lines = np.random.default_rng(0).integers(0, 4096, (STRETCH_LINES, bands, samples), np.uint16)
-    with zmq.Context() as context, context.socket(zmq.PUSH) as socket:
-        socket.sndhwm, socket.sndtimeo, socket.linger = 16, 30_000, 0
-        socket.connect(endpoint)
-        for number in range(sys.maxsize):
-            socket.send(lines[number % len(lines)], copy=False)
-
-
-def floor(samples, bands):
-    """Lines a second that one thread can receive from another process, convert to float32 and project."""
-    basis, converted = np.ones((COMPONENTS, bands), np.float32), np.empty((bands, samples), np.float32)
-    with zmq.Context() as context, context.socket(zmq.PULL) as socket, threadpool_limits(1):
-        socket.rcvhwm, socket.rcvtimeo = 32, 60_000
-        socket.bind("tcp://127.0.0.1:*")
-        arguments = (socket.last_endpoint.decode(), samples, bands)
-        sender = multiprocessing.get_context("spawn").Process(target=push_lines, args=arguments, daemon=True)
-        sender.start()
-        try:
-            socket.poll(60_000)
-            rates = []
-            for seconds in (0.3, *[FLOOR_SECONDS / 3] * 3):
-                began_s, count = time.monotonic(), 0
-                while time.monotonic() < began_s + seconds:
-                    converted[:] = np.frombuffer(socket.recv(copy=False), np.uint16).reshape(bands, samples)
-                    basis @ converted
-                    count += 1
-                rates.append(count / (time.monotonic() - began_s))
-        finally:
-            sender.kill()
-            sender.join()
-    return statistics.median(rates[1:])
 
 
 def spectral_python(imagery):
@@ -178,6 +142,8 @@ class Parts:
                 p50, p99, most = (beyond_look_ahead_ms([measured], percentile) for percentile in (50, 99, 100))
                 print(f"  beyond the look-ahead, {name}: p50 {p50:.1f} ms, p99 {p99:.1f} ms, ", end="")
                 print(f"most {most:.0f} ms, over {len(measured.latencies_ms)} alerts")
+            least_ms = floor_latencies_ms(SAMPLES, BANDS, rate, FLOOR_LATENCY_SECONDS, self.folder)
+            print("  the floor, just after: p50 {:.1f} ms, p99 {:.1f} ms".format(*np.percentile(least_ms, (50, 99))))
 
     def preview(self):
         with Rig(self.imagery(SAMPLES, BANDS, False), self.flags) as rig:
