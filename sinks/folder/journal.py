@@ -29,7 +29,7 @@ CREATE TABLE alerts (
 CREATE INDEX alerts_by_id ON alerts (id, seq, flight_number);
 """
 _ROWS_PER_STATEMENT = 64
-# About a megabyte of log, which takes no longer to copy than an alert takes to sync.
+# About a megabyte of log, so that an alert which comes during the copy waits little.
 _ALERTS_PER_CHECKPOINT = 25
 _CORRECTION = """
 WITH known (latency_ms, seq) AS (VALUES {})

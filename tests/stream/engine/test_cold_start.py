@@ -90,7 +90,7 @@ def test_a_yawed_line_is_straightened():
 
 
 @pytest.mark.parametrize("dark_lines", [3, EARLY_LINES, 12, 20])
-def test_a_shutter_that_opens_late_raises_no_alerts(dark_lines):
+def test_a_shutter_that_opens_late_raises_one_false_alert_at_most(dark_lines):
     reference, test = pair_off_by()
     test[:dark_lines] = 0
     flown = fly(reference, test)
