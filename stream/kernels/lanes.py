@@ -21,6 +21,7 @@ LANES = 32
 HALF = LANES // 2
 OCTET = 8
 QUAD = 4
+SEXTET = 6
 _CACHE_LINE_BYTES = 64
 _BYTES_AHEAD = 256
 
@@ -139,15 +140,15 @@ def _hint(builder: Any, pointer: Any, bytes_ahead: int) -> None:
     builder.call(hint, [address, for_reading, into_every_level, as_data])
 
 
-def _loader(lanes: _Lanes, copies: int = 1, streams: bool = False) -> Callable[..., Any]:
+def _loader(lanes: _Lanes, repeats: int = 1, streams: bool = False) -> Callable[..., Any]:
     def load(_: Any, array: Any, *indices: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            where, width = cgutils.unpack_tuple(builder, values[1]), lanes.width // copies
+            where, width = cgutils.unpack_tuple(builder, values[1]), lanes.width // repeats
             pointer, vector = _address(context, builder, array, values[0], signature.args[1], where, width)
             for offset in range(0, width * array.dtype.bitwidth // 8 if streams else 0, _CACHE_LINE_BYTES):
                 _hint(builder, pointer, _BYTES_AHEAD + offset)
             loaded = builder.load(pointer, align=1, typ=vector)
-            loaded = builder.shuffle_vector(loaded, loaded, _indices(list(range(width)) * copies))
+            loaded = builder.shuffle_vector(loaded, loaded, _indices([i // repeats for i in range(lanes.width)]))
             return loaded if array.dtype == types.float32 else builder.uitofp(loaded, lanes.vector)
 
         if _is_indexed(array, indices) and array.dtype in (types.float32, types.uint16):
@@ -206,6 +207,18 @@ def _transpose_block(_: Any, source: Any, row: Any, column: Any, out: Any) -> An
     return None
 
 
+def _sum_quads(_: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def part(vector: Any, start: int, width: int) -> Any:
+            return builder.shuffle_vector(vector, vector, _indices(list(range(start, start + width))))
+
+        first, second, third = (part(values[0], start, OCTET) for start in range(0, SEXTET * QUAD, OCTET))
+        octet = builder.fadd(builder.fadd(first, second), third)
+        return builder.fadd(part(octet, 0, QUAD), part(octet, QUAD, QUAD))
+
+    return (_Lanes(QUAD)(lanes), emit) if lanes == _Lanes(SEXTET * QUAD) else None
+
+
 def _reducer(combine: Callable[..., Any]) -> Callable[..., float]:
     def reduce(_: Any, lanes: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -227,11 +240,12 @@ load = _loader(_Lanes(LANES))
 load_streaming = _loader(_Lanes(LANES), streams=True)
 # Half as wide, for a loop with more totals than the registers could hold otherwise.
 load_half = _loader(_Lanes(HALF))
-load_octet = _loader(_Lanes(OCTET))
-load_quad_twice = _loader(_Lanes(OCTET), copies=2)
+# A SEXTET of pixels, each a QUAD of components. load_for_quads reads one number for each, and sum_quads adds them up.
+load_quads = _loader(_Lanes(SEXTET * QUAD))
+load_for_quads = _loader(_Lanes(SEXTET * QUAD), repeats=QUAD)
+sum_quads: Callable[..., Any] = intrinsic(_sum_quads)
 filled = _filler(_Lanes(LANES))
 filled_half = _filler(_Lanes(HALF))
-filled_octet = _filler(_Lanes(OCTET))
 store: Callable[..., None] = intrinsic(_store)
 # prefetch(array, *index) asks for a cache line ahead of time. Any index is safe.
 prefetch: Callable[..., None] = intrinsic(_prefetch)

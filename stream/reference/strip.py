@@ -25,7 +25,7 @@ class Strip:
         return self._reading is not None and self._reading.done()
 
     def finish(self) -> Floats:
-        """(planes, TILE, tiles * TILE, OCTET), NaN where absent or unreadable."""
+        """(planes, TILE, tiles * TILE, QUAD), NaN where absent or unreadable."""
         self._read()
         if self._reading and not self._reading.cancel():
             self._reading.result()

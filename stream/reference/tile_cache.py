@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stream.arrays import Doubles, Floats
-from stream.kernels.lanes import OCTET, QUAD
+from stream.kernels.lanes import QUAD
 from stream.reference.interpolation import interpolate
 from stream.reference.strip import Strip
 from stream.reference.tile_loader import TileLoader
-from stream.reference.tiles import TILE, make_tiles, missing_tiles
+from stream.reference.tiles import APRON, SIDE, TILE, install, make_tiles, missing_tiles
 
 _TILE_ROWS_KEPT = 8
-_TILES_READ_TOGETHER, _MOST_PLANES_GROUPED = 4, 4
+_TILES_READ_TOGETHER, _MOST_PLANES_GROUPED = 4, 8
 _LONGEST_RUN = 64
 
 Key = tuple[int, int]
@@ -45,8 +45,7 @@ class TileCache:
         self._group = _TILES_READ_TOGETHER if loader.planes <= _MOST_PLANES_GROUPED else 1
         capacity = (_TILE_ROWS_KEPT + 2 * (self._group - 1)) * (swath_pixels // TILE + 4)
         self.tiles = make_tiles(loader.shape, loader.planes, capacity)
-        self._pool = self.tiles.pixels.reshape(loader.planes, -1, TILE, TILE, OCTET)
-        self._occupants: list[Key | None] = [None] * (capacity + 1)
+        self._first_plane = self.tiles.pixels[0].reshape(-1, SIDE, SIDE, QUAD)[:, APRON:-APRON, APRON:-APRON]
         self._pending: dict[Key, _Run] = {}
         self._loads: dict[_Run, Strip] = {}
 
@@ -63,7 +62,7 @@ class TileCache:
         missing = self._missing(places) - self._pending.keys()
         for run in [run for run, load in self._loads.items() if load.is_ready]:
             self._collect(run)
-        if missing and len(self._pending) < len(self._occupants) // 2:
+        if missing and len(self._pending) < len(self.tiles.stamps) // 2:
             for run in self._runs(self._with_neighbours(missing)):
                 self._pending |= dict.fromkeys(run.keys, run)
                 self._loads[run] = self._loader.plan(*run)
@@ -81,8 +80,9 @@ class TileCache:
             for tile_column in across:
                 row, column = tile_row * TILE - top, tile_column * TILE - left
                 part = window[max(row, 0) : row + TILE, max(column, 0) : column + TILE]
-                tile = self._pool[0, slots[tile_row, tile_column], max(-row, 0) :, max(-column, 0) :, :QUAD]
+                tile = self._first_plane[slots[tile_row, tile_column], max(-row, 0) :, max(-column, 0) :]
                 part[:] = tile[: part.shape[0], : part.shape[1]]
+        window[max(self.shape[0] - top, 0) :] = window[:, max(self.shape[1] - left, 0) :] = np.nan
         return window
 
     def _with_neighbours(self, keys: set[Key]) -> set[Key]:
@@ -110,16 +110,7 @@ class TileCache:
         self._install(run, self._loads.pop(run).finish())
 
     def _install(self, run: _Run, strip: Floats) -> None:
-        slots, stamps = self.tiles.slots, self.tiles.stamps
-        oldest = 1 + stamps[1:].argsort()[: run.tiles]
-        # With positions scattered over more ground than the cache holds, the rest stays absent.
-        chosen = oldest[stamps[oldest] < stamps[0]]
-        for slot, key in zip(chosen.tolist(), run.keys, strict=False):
-            if (evicted := self._occupants[slot]) is not None:
-                slots[evicted] = 0
-            self._occupants[slot], slots[key] = key, slot
-        stamps[chosen] = stamps[0]
-        self._pool[:, chosen] = strip.reshape(len(strip), TILE, -1, TILE, OCTET).swapaxes(1, 2)[:, : len(chosen)]
+        install(self.tiles, run.row, run.first, strip.reshape(len(strip), TILE, -1))
 
     def _runs(self, keys: Iterable[Key]) -> Iterator[_Run]:
         run: _Run | None = None

@@ -3,14 +3,26 @@
 import logging
 import threading
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stream.arrays import Array, Floats
 from stream.errors import SwathwatchError
-from stream.kernels.compiler import lean_kernel
-from stream.kernels.lanes import LANES, OCTET, prefetch, transpose_block
+from stream.kernels.compiler import inlined_kernel, lean_kernel
+from stream.kernels.lanes import (
+    LANES,
+    OCTET,
+    QUAD,
+    filled,
+    first_half,
+    if_less,
+    load,
+    prefetch,
+    second_half,
+    store,
+    transpose_block,
+)
 from stream.reference.raster import Raster
 from stream.reference.strip import Strip
 from stream.reference.tiles import TILE
@@ -38,10 +50,10 @@ class _Scratch(NamedTuple):
 def _project_by_band(
     window: Array, binning: Binning, matrix: Floats, scratch: _Scratch, strip: Floats, top: int
 ) -> None:
-    """Project (rows, bands, columns >= LANES) into (planes, rows from `top`, columns, OCTET)."""
+    """Project (rows, bands, columns >= LANES) into (planes, rows from `top`, columns, QUAD)."""
     for row in range(len(window)):
         project_line(window[row], binning, matrix, scratch.channels, scratch.components)
-        _to_octets(scratch.components, window.shape[2], strip, top + row, 0)
+        _to_quads(scratch.components, window.shape[2], strip, top + row, 0)
 
 
 @lean_kernel
@@ -60,20 +72,26 @@ def _project_by_pixel(
                     prefetch(part, pixel + OCTET, OCTET * band + LANES)
                     transpose_block(part, pixel, min(band, bands - OCTET), scratch.transposed)
             project_line(scratch.raw, binning, matrix, scratch.channels, scratch.components)
-            _to_octets(scratch.components, pixels, strip, top + row, left)
+            _to_quads(scratch.components, pixels, strip, top + row, left)
 
 
 @lean_kernel
-def _to_octets(components: Floats, columns: int, strip: Floats, row: int, left: int) -> None:
-    """From padded rows of components and their mask. An octet is filled up with zeros, or is all NaN."""
-    rank = len(components) - 1
+def _to_quads(components: Floats, columns: int, strip: Floats, row: int, left: int) -> None:
+    """From padded rows of components and their mask. A quad is filled up with zeros, or is all NaN."""
     for plane in range(len(strip)):
-        out = strip[plane, row, left:]
-        for k in range(OCTET):
-            source = components[min(plane * OCTET + k, rank), MARGIN:]
-            scale, present = np.float32(plane * OCTET + k < rank), components[rank, MARGIN:]
-            for column in range(columns):
-                out[column, k] = scale * source[column] if present[column] else np.float32(np.nan)
+        for start in range(0, columns, LANES):
+            sample, first = min(start, columns - LANES), plane * QUAD
+            a, b = _component(components, first, sample), _component(components, first + 1, sample)
+            c, d = _component(components, first + 2, sample), _component(components, first + 3, sample)
+            early, late = (first_half(a, c), first_half(b, d)), (second_half(a, c), second_half(b, d))
+            for i, quads in enumerate((first_half(*early), second_half(*early), first_half(*late), second_half(*late))):
+                store(quads, strip, plane, row, left + sample + i * LANES // QUAD, 0)
+
+
+@inlined_kernel
+def _component(components: Floats, index: int, sample: int) -> Any:
+    values = load(components, index, MARGIN + sample) if index < len(components) - 1 else filled(0)
+    return if_less(0, load(components, len(components) - 1, MARGIN + sample), values, np.nan)
 
 
 class TileLoader:
@@ -82,7 +100,7 @@ class TileLoader:
     def __init__(self, raster: Raster, binning: Binning, basis: Basis, decimation: int) -> None:
         self._raster, self._binning, self._matrix, self._rank = raster, binning, basis.kernel_matrix, basis.rank
         self.decimation = decimation
-        self.planes = -(-basis.rank // OCTET)
+        self.planes = -(-basis.rank // QUAD)
         self.shape = max(raster.info.lines // decimation, 1), max(raster.info.samples // decimation, 1)
         self._has_failed = False
         self._scratch_by_thread: dict[int, _Scratch] = {}
@@ -91,7 +109,7 @@ class TileLoader:
         info, side = self._raster.info, TILE * self.decimation
         top, left = tile_row * side, first_tile * side
         bottom, right = min(top + side, info.lines), min(left + side * count, info.samples)
-        pixels = np.empty((self.planes, side, side * count, OCTET), np.float32)
+        pixels = np.empty((self.planes, side, side * count, QUAD), np.float32)
         pixels[:, bottom - top :] = pixels[:, :, right - left :] = np.nan
         rows_per_read = max(_VALUES_PER_READ // ((right - left) * info.bands), 1)
         reads = (

@@ -1,4 +1,4 @@
-"""How cached tiles of the reference lie in memory, and which of them a line needs."""
+"""How cached tiles of the reference lie in memory, which of them a line needs, and how one replaces another."""
 
 from typing import NamedTuple
 
@@ -6,48 +6,60 @@ import numpy as np
 
 from stream.arrays import Array, Doubles, Floats
 from stream.kernels.compiler import brief_kernel, lean_kernel
-from stream.kernels.lanes import LANES, OCTET
+from stream.kernels.lanes import LANES, QUAD, SEXTET
 from stream.rings import unset, zeros
 
 TILE_SHIFT = 5
 TILE = 1 << TILE_SHIFT
-TAPS = 6
+TAPS = SEXTET
 BEFORE = TAPS // 2 - 1
-SCRATCH_SLOTS = 3
+APRON = TAPS // 2
+SIDE = TILE + 2 * APRON
+ROW = SIDE * QUAD
 # A place just under a whole number rounds up to it, and reads one pixel further.
 _REACH = TAPS // 2 + 1
 
 
 class Tiles(NamedTuple):
-    """`pixels` is (planes of OCTET components, slots * TILE * TILE * OCTET): NaN where absent, and all NaN in slot 0.
+    """`pixels` is (planes of QUAD components, slots * SIDE * SIDE * QUAD): NaN where absent, and all NaN in slot 0.
 
-    `slots` gives each tile's slot. `stamps` says when each slot was last needed, and `stamps[0]` is the present.
-    `rows` and `columns` are the size of the whole image. The rest is scratch, as are the last SCRATCH_SLOTS.
+    A tile's slot also holds an APRON of its cached neighbours' pixels, or of the image's edge repeated, so that all
+    the taps of a place lie in one slot.
+
+    `slots` gives each tile's slot, and `occupants` each slot's tile. `stamps` says when each slot was last needed, and
+    `stamps[0]` is the present. `rows` and `columns` are the size of the whole image. The rest is scratch.
     """
 
     pixels: Floats
     slots: Array
+    occupants: Array
     stamps: Array
     rows: int
     columns: int
     wanted: Array
     taps: Array
-    octets: Floats
+    quads: Floats
 
 
 def make_tiles(shape: tuple[int, int], planes: int, capacity: int) -> Tiles:
-    pixels = unset(planes, (1 + capacity + SCRATCH_SLOTS) * TILE * TILE * OCTET)
-    pixels[:, : TILE * TILE * OCTET] = np.nan
+    pixels = unset(planes, (1 + capacity) * SIDE * ROW)
+    pixels[:, : SIDE * ROW] = np.nan
     slots = np.zeros((-(-shape[0] // TILE), -(-shape[1] // TILE)), np.int32)
-    wanted, taps = np.zeros((4 * capacity, 2), np.int64), np.zeros((2, LANES, TAPS + 2), np.uint32)
-    return Tiles(pixels, slots, np.zeros(1 + capacity, np.int64), *shape, wanted, taps, zeros(3, LANES * OCTET))
+    occupants, stamps = np.full((1 + capacity, 2), -1), np.zeros(1 + capacity, np.int64)
+    wanted, taps = np.zeros((4 * capacity, 2), np.int64), np.zeros((2, LANES, 3), np.uint32)
+    return Tiles(pixels, slots, occupants, stamps, *shape, wanted, taps, zeros(3, LANES * QUAD))
 
 
 @lean_kernel
-def pixel_index(slots: Array, row: int, column: int) -> int:
-    """Where a pixel's octet begins in a plane."""
-    slot = slots[np.uint64(row >> TILE_SHIFT), np.uint64(column >> TILE_SHIFT)]
-    return int(((slot * TILE + (row & TILE - 1)) * TILE + (column & TILE - 1)) * OCTET)
+def pixel_index(slots: Array, tile: tuple[int, int], row: int, column: int) -> int:
+    """Where in a plane the quad of an image's pixel begins, in the slot of a tile that holds it or lies beside it."""
+    down, across = row - tile[0] * TILE + APRON, column - tile[1] * TILE + APRON
+    return int((slots[np.uint64(tile[0]), np.uint64(tile[1])] * SIDE + down) * ROW + across * QUAD)
+
+
+@lean_kernel
+def tile_of(row: int, column: int) -> tuple[int, int]:
+    return max(row, 0) >> TILE_SHIFT, max(column, 0) >> TILE_SHIFT
 
 
 @brief_kernel
@@ -88,3 +100,59 @@ def _is_listed(wanted: Array, count: int, tile_row: int, tile_column: int) -> bo
     for i in range(max(count - 4, 0), count):
         found |= wanted[i, 0] == tile_row and wanted[i, 1] == tile_column
     return found
+
+
+@lean_kernel
+def install(tiles: Tiles, tile_row: int, first_column: int, strip: Floats) -> None:
+    """Put neighbouring tiles, as (planes, TILE, tiles * TILE * QUAD), in the slots that have been unused longest.
+
+    With positions scattered over more ground than the cache holds, the rest stays absent.
+    """
+    slots, stamps = tiles.slots, tiles.stamps
+    for count in range(strip.shape[2] // (TILE * QUAD)):
+        slot, tile = 0, (tile_row, first_column + count)
+        for other in range(1, len(stamps)):
+            slot = other if stamps[other] < stamps[slot] else slot
+        if slot == 0:
+            return
+        if tiles.occupants[slot, 0] >= 0:
+            slots[tiles.occupants[slot, 0], tiles.occupants[slot, 1]] = 0
+        tiles.occupants[slot, 0], tiles.occupants[slot, 1] = tile
+        slots[tile], stamps[slot] = slot, stamps[0]
+        for plane in range(len(strip)):
+            pixels = tiles.pixels[plane, slot * SIDE * ROW :]
+            pixels[: SIDE * ROW] = np.nan
+            for row in range(TILE):
+                source, out = strip[plane, row, count * TILE * QUAD :], pixels[(APRON + row) * ROW + APRON * QUAD :]
+                for i in range(TILE * QUAD):
+                    out[i] = source[i]
+        for row in range(max(tile[0] - 1, 0), min(tile[0] + 2, slots.shape[0])):
+            for column in range(max(tile[1] - 1, 0), min(tile[1] + 2, slots.shape[1])):
+                if slots[row, column]:
+                    _fill_apron(tiles, tile, (row, column))
+                    _fill_apron(tiles, (row, column), tile)
+
+
+@lean_kernel
+def _fill_apron(tiles: Tiles, tile: tuple[int, int], source: tuple[int, int]) -> None:
+    """Copy what the `source` tile holds of a tile's apron. From itself, a tile gets only the image's edge."""
+    top, bottom = _shared(tile[0], source[0], tiles.rows)
+    left, right = _shared(tile[1], source[1], tiles.columns)
+    if tile == source and top >= 0 and left >= 0 and bottom <= tiles.rows and right <= tiles.columns:
+        return
+    for pixels in tiles.pixels:
+        for row in range(top, bottom):
+            nearest = pixel_index(tiles.slots, source, min(max(row, 0), tiles.rows - 1), 0)
+            out = pixel_index(tiles.slots, tile, row, 0)
+            for column in range(left, right):
+                start = nearest + min(max(column, 0), tiles.columns - 1) * QUAD
+                for k in range(QUAD):
+                    pixels[np.uint64(out + column * QUAD + k)] = pixels[np.uint64(start + k)]
+
+
+@lean_kernel
+def _shared(tile: int, source: int, size: int) -> tuple[int, int]:
+    """Along one axis, the pixels in a tile's slot whose nearest pixel of the image is in the `source` tile."""
+    start = source * TILE if source else -APRON
+    stop = (source + 1) * TILE if (source + 1) * TILE < size else size + APRON
+    return max(start, tile * TILE - APRON), min(stop, (tile + 1) * TILE + APRON)

@@ -3,7 +3,7 @@ import pytest
 
 from stream.kernels import lanes
 from stream.kernels.compiler import lean_kernel
-from stream.kernels.lanes import LANES, OCTET, QUAD, filled, filled_octet, load, load_octet, store, total
+from stream.kernels.lanes import LANES, QUAD, SEXTET, filled, load, store, total
 
 SPECIAL = [np.nan, np.inf, -np.inf, 0, 1, -1, 1e-30, 3e38]
 
@@ -19,8 +19,12 @@ def every_operation(values, out):
 
 @lean_kernel
 def totals(values):
-    wide = total(load(values, 3)), total(lanes.load_streaming(values, 2))
-    return wide[0], wide[1], total(load_octet(values, 1) + filled_octet(1)), total(lanes.load_quad_twice(values, 2))
+    return total(load(values, 3)), total(lanes.load_streaming(values, 2))
+
+
+@lean_kernel
+def weigh_quads(values, weights, out):
+    store(lanes.sum_quads(lanes.load_quads(values, 1) * lanes.load_for_quads(weights, 2)), out, 1)
 
 
 @lean_kernel
@@ -52,8 +56,14 @@ def test_lanes_behave_as_numpy_does_and_store_no_further_than_their_width(kind):
 @pytest.mark.parametrize("dtype", [np.float32, np.uint16])
 def test_totals_read_both_raw_types(dtype):
     values = np.random.default_rng(0).integers(0, 65536, LANES + 3)
-    narrow = values[1 : 1 + OCTET].sum() + OCTET, 2 * values[2 : 2 + QUAD].sum()
-    assert totals(values.astype(dtype)) == (values[3:].sum(), values[2:-1].sum(), *narrow)
+    assert totals(values.astype(dtype)) == (values[3:].sum(), values[2:-1].sum())
+
+
+def test_quads_are_weighed_and_summed_component_by_component():
+    values, weights = np.random.default_rng(0).integers(-99, 99, (2, LANES)).astype(np.float32)
+    out = np.zeros(QUAD + 2, np.float32)
+    weigh_quads(values, weights, out)
+    assert out.tolist() == [0, *weights[2 : 2 + SEXTET] @ values[1 : 1 + SEXTET * QUAD].reshape(SEXTET, QUAD), 0]
 
 
 def test_the_lowest_and_the_highest_are_found_in_any_lane():
