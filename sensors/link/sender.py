@@ -13,6 +13,7 @@ from sensors.navigation.pose import Pose
 from stream.errors import SwathwatchError
 
 MIN_CLOSING_WAIT_S = 1.0
+_MORE = int(zmq.SNDMORE)
 
 Secure = Callable[[zmq.Socket[bytes]], None]
 
@@ -59,7 +60,9 @@ class Outlet:
     def send(self, frames: list[Any], copy: bool = True) -> bool:
         """Return False if there was no room. Without `copy`, the frames must never be written to again."""
         try:
-            self._socket.send_multipart(frames, copy=copy)
+            for frame in frames[:-1]:  # `send_multipart` costs as much again.
+                self._socket.send(frame, _MORE, copy or type(frame) is bytes)
+            self._socket.send(frames[-1], 0, copy)
         except zmq.Again:
             return False
         return True

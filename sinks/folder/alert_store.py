@@ -40,7 +40,7 @@ class AlertStore:
     def tend(self) -> None:
         """The work that no alert should wait for."""
         self.retry()
-        self._journal.checkpoint_if_due()
+        self._journal.tend()
 
     def retry(self, at_once: bool = False) -> None:
         if self.problem and (at_once or time.monotonic() >= self._retry_s) and self._write(list(self._unstored)):

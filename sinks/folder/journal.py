@@ -112,6 +112,7 @@ class JournalWriter(Journal):
 
     def __init__(self, path: Path, durable: bool) -> None:
         self._sync = "FULL" if durable else "NORMAL"
+        self._sync_in_force: str | None = None
         self._logged = 0
         super().__init__(path)
 
@@ -125,11 +126,12 @@ class JournalWriter(Journal):
         rows = [(message["latency_ms"], message["seq"]) for message in messages]
         self._write(_CORRECTION, rows, "NORMAL")
 
-    def checkpoint_if_due(self) -> None:
+    def tend(self) -> None:
         """Call once alerts are out. Left alone, SQLite copies its log within a commit, for which an alert waits."""
-        if self._logged >= _ALERTS_PER_CHECKPOINT:
-            self._logged = 0
-            with contextlib.suppress(sqlite3.Error):  # The log keeps everything.
+        with contextlib.suppress(sqlite3.Error):  # The log keeps everything.
+            self._use_sync(self._sync)
+            if self._logged >= _ALERTS_PER_CHECKPOINT:
+                self._logged = 0
                 self._database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     def close(self) -> None:
@@ -138,20 +140,27 @@ class JournalWriter(Journal):
         super().close()
 
     def _write(self, statement: str, rows: Sequence[tuple[object, ...]], sync: str) -> None:
-        """Many rows go into the `{}` of one statement, since the GIL must be won back after each."""
+        """Many rows go into the `{}` of one statement, which commits itself, since the GIL must be won back after each.
+
+        After a failure the same rows can be written again.
+        """
         with self._named_errors():
+            self._use_sync(sync)
+            for start in range(0, len(rows), _ROWS_PER_STATEMENT):
+                part = rows[start : start + _ROWS_PER_STATEMENT]
+                places = ",".join([f"({','.join('?' * len(part[0]))})"] * len(part))
+                self._database.execute(statement.format(places), [value for row in part for value in row])
+
+    def _use_sync(self, sync: str) -> None:
+        if sync != self._sync_in_force:
             self._database.execute(f"PRAGMA synchronous = {sync}")
-            with self._database:
-                for start in range(0, len(rows), _ROWS_PER_STATEMENT):
-                    part = rows[start : start + _ROWS_PER_STATEMENT]
-                    places = ",".join([f"({','.join('?' * len(part[0]))})"] * len(part))
-                    self._database.execute(statement.format(places), [value for row in part for value in row])
+            self._sync_in_force = sync
 
     def _connect(self) -> sqlite3.Connection:
         if not self.path.exists():
             _create(self.path)
         Journal(self.path).close()  # Refuses a newer or foreign file before anything is written to it.
-        database = sqlite3.connect(self.path, _READ_PATIENCE_S, check_same_thread=False)
+        database = sqlite3.connect(self.path, _READ_PATIENCE_S, isolation_level=None, check_same_thread=False)
         database.execute("PRAGMA journal_mode = WAL")
         database.execute(f"PRAGMA busy_timeout = {_WRITE_PATIENCE_S * 1000:.0f}")
         return database
