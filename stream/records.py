@@ -38,7 +38,7 @@ class HeadStart:
     extra_bytes: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class ScanLine:
     """One line of the test pass.
 

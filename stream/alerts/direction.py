@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream.arrays import Array, Floats
-from stream.kernels.compiler import brief_kernel
+from stream.kernels.compiler import brief_allocating_kernel
 from stream.kernels.whitening import whiten
 from stream.records import Kind
 from stream.rings import MARGIN, PairRing
@@ -28,7 +28,7 @@ def direction_of(pair: PairRing, newest: int, steps: range, samples: range, peak
     return None if distances[0] < 0 else "arrival" if distances[1] >= distances[0] else "departure"
 
 
-@brief_kernel
+@brief_allocating_kernel
 def _distance_from_ground(
     ring: Floats, rows: Array, steps: tuple[int, int, int], samples: tuple[int, int], peak: Floats
 ) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stream.arrays import Doubles, Floats
-from stream.kernels.compiler import brief_kernel
+from stream.kernels.compiler import brief_allocating_kernel, brief_kernel
 
 # Detections this many lines or samples apart still join, so that a textured object stays whole.
 LINK = 3
@@ -58,7 +58,7 @@ def _any_above(rows: Rows, threshold: float) -> bool:
     return count > 0
 
 
-@brief_kernel
+@brief_allocating_kernel
 def find_runs(rows: Rows, threshold: float) -> list[tuple[int, int, int, int, int, int, float, float]]:
     """Runs of samples that are above the threshold in any row, with gaps of less than LINK closed.
 

@@ -65,7 +65,7 @@ def observe(monitor: LockMonitor, step: int, detail: Floats, previous: Floats, l
 @lean_kernel
 def trusts(monitor: LockMonitor, step: int) -> bool:
     """Judge a line by itself and the few after it. Call once for each line, in order."""
-    tally, (together, energy) = monitor.tally, _summed(monitor, step, 0)
+    tally, (together, energy) = monitor.tally, _summed(monitor, step, _JUDGED_LINES, 0)
     if energy < monitor.least_energy:
         return not tally[_DOUBTED_LINES]
     if together > _needed_match(monitor) * energy:
@@ -74,7 +74,7 @@ def trusts(monitor: LockMonitor, step: int) -> bool:
         tally[_USUAL_MATCH] += (together / energy - tally[_USUAL_MATCH]) / memory_lines
         tally[_DOUBTED_LINES] = 0
         return not is_stray(monitor, step)
-    if _is_textured(monitor, step, 2) and _is_textured(monitor, step, 4):
+    if _is_textured(monitor, step, _JUDGED_LINES):
         tally[_DOUBTED_LINES] += 1
     else:
         tally[_DOUBTED_LINES] = 0
@@ -84,11 +84,9 @@ def trusts(monitor: LockMonitor, step: int) -> bool:
 @lean_kernel
 def is_stray(monitor: LockMonitor, step: int) -> bool:
     """Whether a line by itself plainly shows other ground, however well the lines after it match."""
-    evidence = monitor.evidence[step % _DEPTH]
-    together, energy = evidence[0], evidence[1]
+    together, energy = _summed(monitor, step, 1, 0)
     falls_short = monitor.tally[_USUAL_MATCH] * energy - together > _STRAY_DEVIATIONS * np.sqrt(energy)
-    is_textured = evidence[2] > _LEAST_TEXTURE * evidence[3] and evidence[4] > _LEAST_TEXTURE * evidence[5]
-    return bool(together < _LEAST_MATCH * energy and falls_short and is_textured)
+    return bool(together < _LEAST_MATCH * energy and falls_short and _is_textured(monitor, step, 1))
 
 
 @lean_kernel
@@ -98,18 +96,18 @@ def standing(monitor: LockMonitor) -> tuple[bool, bool]:
 
 
 @lean_kernel
-def _summed(monitor: LockMonitor, step: int, column: int) -> tuple[float, float]:
+def _summed(monitor: LockMonitor, step: int, lines: int, column: int) -> tuple[float, float]:
     numerator = denominator = 0.0
-    for line in range(step, step + _JUDGED_LINES):
+    for line in range(step, step + lines):
         numerator += monitor.evidence[line % _DEPTH, column]
         denominator += monitor.evidence[line % _DEPTH, column + 1]
     return numerator, denominator
 
 
 @lean_kernel
-def _is_textured(monitor: LockMonitor, step: int, column: int) -> bool:
-    texture, energy = _summed(monitor, step, column)
-    return texture > _LEAST_TEXTURE * energy
+def _is_textured(monitor: LockMonitor, step: int, lines: int) -> bool:
+    test, reference = _summed(monitor, step, lines, 2), _summed(monitor, step, lines, 4)
+    return test[0] > _LEAST_TEXTURE * test[1] and reference[0] > _LEAST_TEXTURE * reference[1]
 
 
 @lean_kernel

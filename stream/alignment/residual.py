@@ -16,6 +16,7 @@ _STRIP_SAMPLES = 256
 _COMPONENTS = 3
 # The most samples, and the lines that a measurement may then take. A wide swath leaves less time between its lines.
 _DELAYS_BY_WIDTH = ((_STRIP_SAMPLES, 16), (800, 128), (math.inf, 256))
+# The pause grows to this, or on a wide swath, whose lines leave less time, to twice its samples.
 _LONGEST_PAUSE_LINES = 1024
 _KEPT_MATCHES = 500
 
@@ -52,7 +53,8 @@ class ResidualMisregistration:
         if self._filled == _STRIP_LINES:
             self._job.start(self._strip.transpose(0, 2, 1).copy())
             self._strips, self._filled = self._strips + 1, 0
-            self._pause = min(_LONGEST_PAUSE_LINES, self._pair.samples * self._strips // 2)
+            samples = self._pair.samples
+            self._pause = min(max(_LONGEST_PAUSE_LINES, 2 * samples), samples * self._strips // 2)
 
     def _measure(self, strip: Floats) -> Iterator[Misregistration | None]:
         components = len(self._rows) // 2

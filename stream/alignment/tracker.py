@@ -19,8 +19,9 @@ from stream.alignment.flow import (
 from stream.alignment.line_offset import MOVED, OFFSET, adapt, correct, predict
 from stream.alignment.lock import LockMonitor, is_stray, observe, standing, trusts
 from stream.arrays import Array, Doubles, Floats
-from stream.kernels.compiler import Stage, lean_kernel, stage_part
+from stream.kernels.compiler import lean_kernel, stage_part
 from stream.kernels.lanes import QUAD
+from stream.kernels.stage import Bound, Stage, contents
 from stream.reference.interpolation import interpolate, interpolate_with_slopes
 from stream.reference.tile_cache import TileCache
 from stream.reference.tiles import Tiles, missing_tiles
@@ -117,10 +118,7 @@ def _follow(
 
 @lean_kernel
 def _advance(
-    track: _Track,
-    now: _Comparison,
-    monitor: LockMonitor,
-    tiles: Tiles,
+    bound: Bound[tuple[_Track, _Comparison, LockMonitor, Tiles]],
     line: tuple[int, int, Doubles, Floats],
     earlier: tuple[Doubles, Doubles, Floats],
     waiting: int,
@@ -130,6 +128,7 @@ def _advance(
     `earlier` is its nominal places, and room for its final ones and for the reference there. Returns what `_follow`
     does, what became of `earlier`, and the lock's `standing`.
     """
+    track, now, monitor, tiles = contents(bound)
     if line[2].size:
         waiting = _follow(track, now, monitor, tiles, line, waiting)
     step, (nominal, places, sampled), outcome = line[0] - DELAY_LINES, earlier, _UNPLACED
@@ -174,6 +173,7 @@ class Tracker:
             pull=np.zeros(4),
         )
         self.offset = track.state[OFFSET]
+        self._bound = Bound((track, self._now, self._monitor, tiles.tiles))
         self._stage, self._step = Stage(_advance), 64
         self.restart(np.zeros(2), 0)
 
@@ -230,9 +230,7 @@ class Tracker:
         new, old = (step, number - self._number, nominal, test), (earlier, places, sampled)
         self._number = number
         while True:
-            waiting, outcome, self.confirmed, self.lost = self._stage.run(
-                self._track, self._now, self._monitor, self._tiles.tiles, new, old, waiting
-            )
+            waiting, outcome, self.confirmed, self.lost = self._stage.run(self._bound, new, old, waiting)
             if waiting == _NOT_WAITING:
                 break
             self._tiles.require(self._now.places)

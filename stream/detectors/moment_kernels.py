@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream.arrays import Doubles, Floats
-from stream.kernels.compiler import brief_kernel
+from stream.kernels.compiler import brief_allocating_kernel, brief_kernel
 from stream.kernels.whitening import whiten
 from stream.rings import MARGIN
 
@@ -58,7 +58,7 @@ def weigh(values: Doubles, distances: Doubles, limit: float, weighted: Doubles) 
             weighted[i, pixel] = values[i, pixel] * weights[pixel]
 
 
-@brief_kernel
+@brief_allocating_kernel
 def fit_moments(
     sums: tuple[float, Doubles, Doubles], origin: Doubles, floor: float, covariance: Doubles, whiteners: Doubles
 ) -> Doubles:
@@ -88,7 +88,7 @@ def fit_moments(
     return offset
 
 
-@brief_kernel
+@brief_allocating_kernel
 def _whiten_last(covariance: Doubles, out: Doubles) -> bool:
     """Fill the last columns of `out` with the whitener of as many of the last dimensions as it has rows."""
     size, first = len(out), len(covariance) - len(out)

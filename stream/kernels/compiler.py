@@ -59,7 +59,7 @@ class _SafeCache(FunctionCache):
 
 def _sources(function: Callable[..., Any]) -> set[Path]:
     here = Path(__file__)
-    sources = {here, here.with_name("lanes.py"), Path(inspect.getfile(function))}
+    sources = {here, here.with_name("lanes.py"), here.with_name("stage.py"), Path(inspect.getfile(function))}
     for name in function.__code__.co_names:
         callee = function.__globals__.get(name)
         if isinstance(callee, Dispatcher):
@@ -78,7 +78,11 @@ def lean_kernel(function: Function) -> Function:
 
 
 def brief_kernel(function: Function) -> Function:
-    """A kernel of some microseconds. It keeps the GIL, which would take longer than that to get back."""
+    """A lean kernel of some microseconds. It keeps the GIL, which would take longer than that to get back."""
+    return _compile(function, nogil=False, _nrt=False)
+
+
+def brief_allocating_kernel(function: Function) -> Function:
     return _compile(function, nogil=False)
 
 
@@ -90,20 +94,6 @@ def inlined_kernel(function: Function) -> Function:
 def stage_part(function: Function) -> Function:
     """A lean kernel that only calls others. It is pasted into its caller, so that they are not compiled once more."""
     return _compile(function, _nrt=False, inline="always")
-
-
-class Stage:
-    """Calls a kernel whose many arguments always have the types that they first had, without checking them again."""
-
-    def __init__(self, kernel: Callable[..., Any]) -> None:
-        self._kernel: Any = kernel
-        self.run: Callable[..., Any] = self._run_first
-
-    def _run_first(self, *arguments: Any) -> Any:
-        result = self._kernel(*arguments)
-        compiled, *others = self._kernel.overloads.values()
-        self.run = self._kernel if others else compiled.entry_point
-        return result
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -28,6 +28,7 @@ _READ_AHEAD_LINES = 40
 _READ_AHEAD_EVERY = 8
 _SIGMA_ALIGNED, _SIGMA_UNALIGNED = 0.1, 0.4
 _REHEARSAL_WEIGHT = 0.3
+_NO_OFFSET = np.zeros(2)
 
 
 @brief_kernel
@@ -40,6 +41,14 @@ def join_passes(reference: Floats, test: Floats, pair: Floats) -> None:
         source, out = reference[row] if row < first else test[row - first], pair[row]
         for column in range(pair.shape[1]):
             out[column] = source[column] * present[column]
+
+
+@brief_kernel
+def _extrapolate(earlier: Doubles, now: Doubles, offset: Doubles, out: Doubles) -> None:
+    for axis in range(2):
+        for sample in range(out.shape[1]):
+            step = (now[axis, sample] - earlier[axis, sample]) / _READ_AHEAD_EVERY
+            out[axis, sample] = now[axis, sample] + _READ_AHEAD_LINES * step + offset[axis]
 
 
 class Pipeline:
@@ -70,7 +79,7 @@ class Pipeline:
         self.pair = PairRing(_PAIR_DEPTH, spectra.reference_basis.rank, spectra.test_basis.rank, samples)
         self._tests = [spectra.new_rows() for _ in range(DELAY_LINES + 1)]
         self._sampled = zeros(spectra.reference_basis.rank + 1, row_width(samples))
-        self.scores = zeros(row_width(samples))
+        self.scores, self._ahead = zeros(row_width(samples)), np.empty((2, samples))
         self._lines: list[HeldLine | None] = [None] * (LOOK_AHEAD_LINES + 1)
         self._residual = ResidualMisregistration(
             self.pair, _SIGMA_ALIGNED if plan.align else _SIGMA_UNALIGNED, background
@@ -156,9 +165,9 @@ class Pipeline:
     def _read_ahead(self, nominal: Doubles) -> None:
         earlier = self._lines[(self._step - _READ_AHEAD_EVERY) % len(self._lines)]
         if earlier is not None and earlier.nominal is not None:
-            with np.errstate(invalid="ignore"):
-                ahead = nominal + (nominal - earlier.nominal) * (_READ_AHEAD_LINES / _READ_AHEAD_EVERY)
-            self._tiles.read_ahead(ahead + self._tracker.offset[:2, None] if self._tracker else ahead)
+            offset = self._tracker.offset if self._tracker else _NO_OFFSET
+            _extrapolate(earlier.nominal, nominal, offset, self._ahead)
+            self._tiles.read_ahead(self._ahead)
 
     def lock_on(self, lines: list[HeldLine], pixels: Doubles, is_early: bool) -> bool:
         """Find `lines` in the reference and get ready for the first of them. `pixels` samples their channels.

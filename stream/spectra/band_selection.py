@@ -85,7 +85,7 @@ class BandSelection:
         self._offset, self._noise, self._snr_db = basis.offset, noise, snr_db
         by_component = zeros(basis.rank, -(-len(basis.offset) // LANES) * LANES)
         by_component[:, : len(basis.offset)] = basis.reconstruction.T
-        self._darkness = Darkness(
+        self.darkness = Darkness(
             levels=zeros(2, len(basis.offset)),
             reconstruction=np.ascontiguousarray(basis.reconstruction, np.float32),
             projection=np.ascontiguousarray(basis.projection.T, np.float32),
@@ -94,13 +94,14 @@ class BandSelection:
             dropped=zeros(2 * basis.rank, LANES),
         )
         self._model: NoiseModel | None = None
+        self.follow_noise()
 
-    def darkness(self) -> Darkness:
+    def follow_noise(self) -> None:
+        """Bring `darkness` up to date, in place."""
         if self._model is not self._noise.model:
             self._model = self._noise.model
             level = self._model.signal_at(self._snr_db)
-            self._darkness.levels[:] = level - self._offset, level
-        return self._darkness
+            self.darkness.levels[:] = level - self._offset, level
 
 
 @lean_kernel
@@ -132,10 +133,12 @@ def drop_dark_channels(pair: Floats, darkness: Darkness, contrast: Floats) -> No
     """
     levels, reconstruction, projection, by_component, least, dropped = darkness
     channels, rank = reconstruction.shape
-    for column in range(MARGIN, pair.shape[1] - MARGIN, LANES):
+    for column in range(MARGIN, pair.shape[1] - MARGIN if channels else 0, LANES):
         present, found = load(pair, len(pair) - 1, column), False
+        if not total(present):
+            continue
         _bound_channels(pair, column, by_component, least)
-        for c in range(channels if total(present) else 0):
+        for c in range(channels):
             if least[0, c] > levels[0, c]:
                 continue
             dark = if_less(_channel(reconstruction, c, pair, len(pair) // 2, column), levels[0, c], present, 0)

@@ -13,6 +13,7 @@ from stream.detectors.equaliser import Equaliser
 from stream.kernels.compiler import lean_kernel, stage_part
 from stream.kernels.lanes import LANES, filled, if_less, load, load_streaming, maximum, minimum, store
 from stream.kernels.products import multiply_lanes
+from stream.kernels.stage import Bound, contents
 from stream.rings import MARGIN, Ring, row_width, zeros
 
 # Further than the largest object and its blur.
@@ -96,9 +97,9 @@ class BroadModel(NamedTuple):
 
 
 @stage_part
-def advance_broadly(model: BroadModel, matrix: Floats, step: int) -> None:
-    pair, raw, scores = model.pair, model.raw, model.scores
-    score_broadly(matrix, pair[step % len(pair)], model.blocks, model.errors, step, raw[step % len(raw)])
+def advance_broadly(model: Bound[BroadModel], matrix: Floats, step: int) -> None:
+    pair, errors, raw, scores, blocks = contents(model)
+    score_broadly(matrix, pair[step % len(pair)], blocks, errors, step, raw[step % len(raw)])
     erode(raw, step - 1, scores[(step - 1) % len(scores)])
 
 
@@ -113,7 +114,7 @@ class BroadScale:
         self.equaliser = Equaliser(context, context.settings.predictor or "cc", NOISE_FLOOR, blocks=5)
         self._errors, self._raw, self.scores = Ring(REACH + 1, pair.test_rank, width), Ring(3, width), Ring(16, width)
         blocks = zeros(5 * pair.test_rank, LANES)
-        self.model = BroadModel(pair.data, self._errors.data, self._raw.data, self.scores.data, blocks)
+        self.model = Bound(BroadModel(pair.data, self._errors.data, self._raw.data, self.scores.data, blocks))
         self.tail = Tail(pair.samples, _TAIL, context.starts_cold)
 
     def conclude(self, step: int) -> None:

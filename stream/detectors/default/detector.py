@@ -6,7 +6,8 @@ from stream.detectors.default.broad_scale import BroadModel, BroadScale, advance
 from stream.detectors.default.local_kernels import halve
 from stream.detectors.default.local_scale import LOCAL_TAIL, LocalScale, LocalWork, advance_locally
 from stream.detectors.default.merging import CoarseScale, merge
-from stream.kernels.compiler import Stage, lean_kernel
+from stream.kernels.compiler import lean_kernel
+from stream.kernels.stage import Bound, Stage
 from stream.rings import PairRing, row_width, zeros
 from stream.spectra.band_selection import BandSelection
 
@@ -21,7 +22,9 @@ _NO_MATRIX = zeros(0, 0)
 
 
 @lean_kernel
-def _advance(local: tuple[LocalWork, LocalWork], scales: int, broad: BroadModel, matrix: Floats, step: int) -> None:
+def _advance(
+    local: tuple[LocalWork, LocalWork], scales: int, broad: Bound[BroadModel], matrix: Floats, step: int
+) -> None:
     """All scales in one call: between calls the interpreter must win the GIL back, and runs from a cold cache."""
     for scale in range(scales):
         advance_locally(local[scale], step >> scale)
@@ -52,7 +55,7 @@ class DefaultDetector(Detector):
         self._from_broad = CoarseScale(self._broad.scores, self._broad.tail, self._fine.tail, 0, (4, 4), _BROAD_SHARE)
         self._outlines = zeros(2, row_width(pair.samples))
         self._medium_from = 0
-        self._stage = Stage(_advance)
+        self._stage, self._merging = Stage(_advance), Stage(merge)
 
     def score(self, step: int, out: Floats) -> None:
         effort, line = self._context.effort, step - self.look_ahead
@@ -73,7 +76,7 @@ class DefaultDetector(Detector):
         if effort:
             self._broad.conclude(step)
         from_medium, from_broad = self._from_medium.mapped(), self._from_broad.mapped()
-        merge(self._fine.scores[line], from_medium, line >= self._medium_from, from_broad, line, out)
+        self._merging.run(self._fine.scores[line], from_medium, line >= self._medium_from, from_broad, line, out)
 
     def outlines(self, step: int, threshold: float) -> Floats | None:
         return self._outlines if self._from_broad.outline(threshold, step, self._outlines) else None

@@ -19,6 +19,7 @@ from stream.detectors.default.local_kernels import (
 from stream.detectors.default.shift_search import Scratch, Search, make_scratch, plan_search, search_lines
 from stream.kernels.compiler import lean_kernel, stage_part
 from stream.kernels.lanes import LANES
+from stream.kernels.stage import Bound, contents
 from stream.rings import MARGIN, PairRing, Ring, row_width, zeros
 from stream.spectra.band_selection import NEVER_DARK, BandSelection, Darkness, drop_dark_channels
 
@@ -50,14 +51,14 @@ class LocalModel(NamedTuple):
     search_scratch: Scratch
 
 
-# A scale's model, and what may change from one step to the next. Scores above the last, the gate, are searched.
-LocalWork = tuple[LocalModel, Darkness, Search, float]
+# What a step works with, and the gate above which scores are searched.
+LocalWork = tuple[Bound[tuple[LocalModel, Darkness, Search]], float]
 
 
 @stage_part
 def advance_locally(work: LocalWork, step: int) -> None:
     """Take in a step of the pair ring. Every other one completes the windows of two lines, which are then scored."""
-    model, darkness, search, gate = work
+    (model, darkness, search), gate = contents(work[0]), work[1]
     line, features, scores, (before, after, aside) = step - SURROUND, model.features, model.scores, model.reach
     contrast, depth = model.contrast[line % len(model.contrast)], len(features)
     take_contrast(model.pair, line, model.line_scratch, contrast)
@@ -137,7 +138,7 @@ class LocalScale:
         self._plan_search()
         self._searches = context.settings.lcra != 0 or context.settings.glrt is not False
         self.tail = Tail(pair.samples, LOCAL_TAIL, context.starts_cold)
-        self.plain_work: LocalWork = self._model, NEVER_DARK, self._search, np.inf
+        self.plain_work: LocalWork = Bound((self._model, NEVER_DARK, self._thorough.value[2])), np.inf
 
     def prepare(self, step: int, thorough: bool) -> LocalWork:
         if not self._moments.passes_over():
@@ -146,9 +147,10 @@ class LocalScale:
             return self.plain_work
         if self._planned_for is not self._context.misregistration:
             self._plan_search()
+        if self._selection:
+            self._selection.follow_noise()
         fit = self.tail.fit
-        gate = fit.score_at(_SEARCHED_SHARE) if fit and self._searches and step % 2 == 0 else np.inf
-        return self._model, self._selection.darkness() if self._selection else NEVER_DARK, self._search, gate
+        return self._thorough, fit.score_at(_SEARCHED_SHARE) if fit and self._searches and step % 2 == 0 else np.inf
 
     def conclude(self, step: int) -> None:
         if step % 2 == 0:
@@ -167,4 +169,5 @@ class LocalScale:
 
     def _plan_search(self) -> None:
         self._planned_for = error = self._context.misregistration
-        self._search = plan_search(self._context.settings, error, self._pixel_size, 1 + 2 * self._model.reach[1])
+        search = plan_search(self._context.settings, error, self._pixel_size, 1 + 2 * self._model.reach[1])
+        self._thorough = Bound((self._model, self._selection.darkness if self._selection else NEVER_DARK, search))

@@ -8,6 +8,7 @@ from stream.alerts.tail import Tail, TailFit
 from stream.arrays import Floats
 from stream.kernels.compiler import brief_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, total
+from stream.kernels.stage import Bound, Stage, contents
 from stream.rings import MARGIN, Ring, copy_row
 
 _LEAST_RARITY = 0.02
@@ -17,7 +18,7 @@ _FLANK = 0.2
 _LINKED_LINES, _LINK_GAIN = 3, 3.0
 
 # A coarse scale's `ring`, `pixel_shift`, `reach` and `mapping`, as `raise_to` takes them.
-Mapped = tuple[Floats, int, tuple[int, int], tuple[float, float, float, float]]
+Mapped = Bound[tuple[Floats, int, tuple[int, int], tuple[float, float, float, float]]]
 
 
 @brief_kernel
@@ -64,15 +65,15 @@ def raise_to(
 @brief_kernel
 def merge(fine: Floats, medium: Mapped, has_medium: bool, broad: Mapped, line: int, out: Floats) -> None:
     copy_row(fine, out)
-    if has_medium:
-        raise_to(out, medium[0], line, medium[1], medium[2], medium[3])
-    raise_to(out, broad[0], line, broad[1], broad[2], broad[3])
+    for scale in range(0 if has_medium else 1, 2):
+        ring, pixel_shift, reach, mapping = contents(broad if scale else medium)
+        raise_to(out, ring, line, pixel_shift, reach, mapping)
 
 
 @brief_kernel
 def _outline(coarse: Mapped, threshold: float, line: int, out: Floats) -> bool:
     """The corners of a large object can show a line or two before its body, so links look that far ahead."""
-    ring, pixel_shift, _, (least, factor, power, _) = coarse
+    ring, pixel_shift, _, (least, factor, power, _) = contents(coarse)
     limit = least * math.exp(min(math.log(threshold / _LINK_GAIN / factor) / power, 80))
     if not any_above(ring, line >> pixel_shift, _LINKED_LINES + 1, limit):
         return False
@@ -91,7 +92,8 @@ class CoarseScale:
     ) -> None:
         self._tail, self._fine, self._share = tail, fine, share
         self._fits: tuple[TailFit | None, TailFit | None] = None, None
-        self._mapped: Mapped = scores.data, pixel_shift, peak_reach, (np.inf, 1.0, 1.0, _FLANK)
+        self._mapped: Mapped = Bound((scores.data, pixel_shift, peak_reach, (np.inf, 1.0, 1.0, _FLANK)))
+        self._outlining = Stage(_outline)
 
     def mapped(self) -> Mapped:
         own, fine = self._tail.fit, self._fine.fit
@@ -99,9 +101,9 @@ class CoarseScale:
             self._fits = own, fine
             if own and fine and own.power_law and fine.power_law:
                 least, factor = own.score_at(_LEAST_RARITY * self._share), fine.score_at(_LEAST_RARITY)
-                self._mapped = *self._mapped[:3], (least, factor, own.steepness / fine.steepness, _FLANK)
+                self._mapped = Bound((*self._mapped.value[:3], (least, factor, own.steepness / fine.steepness, _FLANK)))
         return self._mapped
 
     def outline(self, threshold: float, line: int, out: Floats) -> bool:
         """Fill the two rows of `Detector.outlines`, unless nothing in them would pass the threshold."""
-        return _outline(self._mapped, threshold, line, out)
+        return bool(self._outlining.run(self._mapped, threshold, line, out))

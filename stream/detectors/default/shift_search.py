@@ -1,6 +1,6 @@
 """LCRA and the misregistration GLRT for the local model: is a high score explained by a shift that was left over?
 
-A shift can only lower a score, so only pixels above a gate are searched, LANES of them at a time. A shift whose squared
+A shift can only lower a score, so only pixels above a gate are searched, many of them at a time. A shift whose squared
 Mahalanobis length under the measured misregistration is m multiplies the score by exp(m / _TOLERANCE): under a
 heavy-tailed model a log-likelihood is the logarithm of a distance, so the prior is a factor and not a term.
 """
@@ -16,7 +16,7 @@ from stream.arrays import Array, Floats
 from stream.detectors.default.local_kernels import change_score, feature_at, score_features
 from stream.detectors.quartic import closed_form_minimum, quartic_of, with_prior
 from stream.kernels.compiler import lean_kernel
-from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, store, total
+from stream.kernels.lanes import LANES, filled, if_less, load, minimum, prefetch, store, total
 from stream.rings import MARGIN, zeros
 from stream.settings import Settings
 
@@ -115,12 +115,13 @@ def search_lines(
         row = scores[line % len(scores)]
         for start in range(MARGIN, len(row) - MARGIN, LANES):
             for column in range(start, start + LANES if total(if_less(gate, load(row, start), 1, 0)) else start):
-                if row[column] > gate:
+                for _ in range(search.passes if row[column] > gate else 0):
                     scratch.pixels[count, 0], scratch.pixels[count, 1] = line, column
                     block, lane = divmod((column - MARGIN) >> 1, LANES)
                     for entry in range(factors.shape[1]):
                         scratch.factor[entry, count] = factors[block, entry, lane]
                     count += 1
+                    _ask_for_neighbours(contrast, line, column)
                 if count == LANES:
                     _search_gathered(contrast, whitener, search, scratch, count, gate, scores)
                     count = 0
@@ -129,28 +130,35 @@ def search_lines(
 
 
 @lean_kernel
-def _search_gathered(
-    contrast: Floats, whitener: Floats, search: Search, scratch: Scratch, count: int, gate: float, scores: Floats
-) -> None:
-    worst = filled(0)
-    for moved in range(search.passes):
-        worst = maximum(_best_shift(contrast, whitener, search, scratch, count, moved), worst)
-    store(worst * load(scratch.factor, len(scratch.factor) - 1, 0), scratch.scores, 0)
-    for lane in range(count):
-        line, column = scratch.pixels[lane, 0], scratch.pixels[lane, 1]
-        present = contrast[line % len(contrast), -1, column]
-        row = scores[line % len(scores)]
-        row[column] = max(min(row[column], present * present * scratch.scores[lane]), gate)
+def _ask_for_neighbours(contrast: Floats, line: int, column: int) -> None:
+    for step in range(line - 1, line + 2):
+        for row in range(contrast.shape[1]):
+            prefetch(contrast, step % len(contrast), row, column)
 
 
 @lean_kernel
-def _best_shift(contrast: Floats, whitener: Floats, search: Search, scratch: Scratch, count: int, moved: int) -> Any:
-    """The least score as one pass shifts: the reference if `moved` is 0, or else the test, the opposite way."""
-    rank, sign = whitener.shape[1] // 2, 1 - 2 * moved
+def _search_gathered(
+    contrast: Floats, whitener: Floats, search: Search, scratch: Scratch, count: int, gate: float, scores: Floats
+) -> None:
+    """A pixel has a lane for each pass that shifts, and keeps the higher result."""
+    best = _best_shift(contrast, whitener, search, scratch, count)
+    store(best * load(scratch.factor, len(scratch.factor) - 1, 0), scratch.scores, 0)
+    for lane in range(0, count, search.passes):
+        line, column = scratch.pixels[lane, 0], scratch.pixels[lane, 1]
+        present = contrast[line % len(contrast), -1, column]
+        row, worst = scores[line % len(scores)], max(scratch.scores[lane], scratch.scores[lane + search.passes - 1])
+        row[column] = max(min(row[column], present * present * worst), gate)
+
+
+@lean_kernel
+def _best_shift(contrast: Floats, whitener: Floats, search: Search, scratch: Scratch, count: int) -> Any:
+    """The least score as one pass shifts: the reference in a pixel's first lane, and the test, the opposite way."""
+    rank = whitener.shape[1] // 2
     best = filled(np.inf)
     for trial in range(len(search.shifts)):
         for lane in range(count):
-            step, column = scratch.pixels[lane, 0], scratch.pixels[lane, 1]
+            step, column, moved = scratch.pixels[lane, 0], scratch.pixels[lane, 1], lane & search.passes - 1
+            sign = 1 - 2 * moved
             source = ((step + sign * search.shifts[trial, 0]) % len(contrast), column + sign * search.shifts[trial, 1])
             if contrast[source[0], 2 * rank, source[1]] == 0:
                 source = (step % len(contrast), column)

@@ -87,5 +87,5 @@ def test_band_selection_matches_its_twin(samples, kind, channels, brightest):
         dark = ((signals < level) & (np.abs(contrasts) < level)).all(axis=0)
         expected[:-1, sample] -= (contrasts * dark @ basis.projection.T).ravel()
     found, noise = padded(contrast), SimpleNamespace(model=NoiseModel(np.zeros(channels), level**2))
-    drop_dark_channels(padded(pair), BandSelection(basis, noise, 0.0).darkness(), found)
+    drop_dark_channels(padded(pair), BandSelection(basis, noise, 0.0).darkness, found)
     assert_close(found, padded(expected))
