@@ -20,7 +20,7 @@ class Backlog:
 
     def __init__(self, capacity_bytes: int, sheds: bool) -> None:
         self.capacity_bytes = capacity_bytes
-        self.bytes = self.peak_bytes = 0
+        self.bytes = self._peak_bytes = 0
         self._sheds = sheds
         self._emptied: deque[WireMessage] = deque()
         self._whole: deque[tuple[WireMessage, int]] = deque()
@@ -48,7 +48,7 @@ class Backlog:
                 self._room.wait()
             self._whole.append((message, size))
             self.bytes += size
-            self.peak_bytes = max(self.peak_bytes, self.bytes)
+            self._peak_bytes = max(self._peak_bytes, self.bytes)
             if self._consumer_waits:
                 self._consumer_waits = False
                 self._arrived.release()
@@ -71,6 +71,12 @@ class Backlog:
             message, size = self._whole.popleft()
             self.bytes -= size
             return message
+
+    def take_peak_bytes(self) -> int:
+        """The most that it has held since this was last asked."""
+        with self._lock:
+            peak_bytes, self._peak_bytes = self._peak_bytes, self.bytes
+        return peak_bytes
 
     def close(self) -> None:
         """Let a waiting producer go."""

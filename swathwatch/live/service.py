@@ -31,7 +31,7 @@ from swathwatch.access import endpoints, keys
 from swathwatch.engines import Engines, described
 from swathwatch.live import systemd
 from swathwatch.live.logs import log, structured_logs
-from swathwatch.live.memory import Sweeper, share_one_heap
+from swathwatch.live.memory import Sweeper, give_back_in_background, keep_only_ready_memory, share_one_heap
 from swathwatch.live.payload import Payload, has_geometry
 from swathwatch.live.processor import Processor
 from swathwatch.live.settings import Operation
@@ -155,7 +155,8 @@ class _Service:
         )
         self._output = Output(plan.out, settings, self._publisher, timing.max_latency_ms, timing.overload == "wait")
         self._backlog = Backlog(round(timing.queue_mb * 2**20), sheds=timing.overload == "shed")
-        self._sweeper = Sweeper(self._backlog)
+        self._sweeper = Sweeper(self._backlog, give_back_in_background)
+        keep_only_ready_memory()
         recordings = plan.out / layout.RECORDINGS if operation.record else None
         self._payload = Payload(plan.camera, plan.reading, recordings, self._output.ledger)
         self.processor = Processor(
@@ -194,7 +195,7 @@ class _Service:
             if processor.vitals.alive_s >= upkeep_s:
                 upkeep_s = processor.vitals.alive_s + 1
                 systemd.notify("WATCHDOG=1")
-                self._sweeper.tend(self._output.flights_closed, processor.vitals.flying)
+                self._sweeper.tend(self._output.flights_closed, processor.vitals.flying, processor.vitals.alive_s)
                 if plan.report:
                     self._report.tend(processor.vitals.flying, self._output.flights_closed)
 
