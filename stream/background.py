@@ -14,11 +14,16 @@ Work = Callable[..., Iterator[Result | None]]
 _READER_NICENESS, _REFIT_NICENESS = 5, 8
 
 
-def _give_way(niceness: int) -> None:
-    """Lower this thread's priority. Only on Linux does that leave the other threads alone."""
+def give_way(niceness: int) -> None:
+    """Lower this thread's priority, and keep it from taking a core from another whenever it wakes.
+
+    Only on Linux does that leave the other threads alone.
+    """
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
             os.nice(niceness)
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 class Slot(Generic[Result]):
@@ -59,8 +64,8 @@ class Background:
     """Refits have a thread of their own, so that they never hold up the reference's read-ahead."""
 
     def __init__(self) -> None:
-        self.reader = ThreadPoolExecutor(1, "reference", _give_way, (_READER_NICENESS,))
-        self.fitter = ThreadPoolExecutor(1, "refit", _give_way, (_REFIT_NICENESS,))
+        self.reader = ThreadPoolExecutor(1, "reference", give_way, (_READER_NICENESS,))
+        self.fitter = ThreadPoolExecutor(1, "refit", give_way, (_REFIT_NICENESS,))
 
     def slot(self, work: Work[Result], delay_lines: int, pieces: int = 1) -> Slot[Result]:
         return Slot(self.fitter, work, delay_lines, pieces)

@@ -14,6 +14,7 @@ from sinks.folder.flight_writer import FlightWriter
 from sinks.folder.layout import LineState
 from sinks.messages import EndReason
 from sinks.worker import Worker
+from stream.background import give_way
 from stream.records import ScoredLine
 
 QUEUE_BYTES = 32 << 20
@@ -47,6 +48,7 @@ class Archive:
         self._trouble: tuple[float, str] | None = None
         self._attempt(self._write_summary)
         self.worker = Worker[_Scored | Callable[[], None]]("archive", self._handle, QUEUE_BYTES, BATCH_PERIOD_S)
+        self.worker.put(partial(give_way, 0))
 
     @property
     def problem(self) -> str | None:

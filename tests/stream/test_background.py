@@ -1,8 +1,10 @@
+import os
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from stream.background import Slot
+from stream.background import Background, Slot
 
 
 @pytest.fixture
@@ -49,3 +51,15 @@ def test_a_failure_is_raised_on_the_line_that_was_due_and_frees_the_slot(pool):
         slot.tick()
     slot.start(2)
     assert [slot.tick() for _ in range(3)] == [None, None, 3]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a priority is the whole process's")
+def test_background_threads_give_way_and_their_maker_does_not():
+    def standing():
+        return os.sched_getscheduler(0), os.nice(0)
+
+    before, background = standing(), Background()
+    reader, fitter = (pool.submit(standing).result() for pool in (background.reader, background.fitter))
+    background.close()
+    assert [reader, fitter] == [(os.SCHED_BATCH, min(before[1] + added, 19)) for added in (5, 8)]
+    assert standing() == before
