@@ -13,12 +13,14 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from stream.kernels.compiler import FLOAT_FLAGS
 
 LANES = 32
-HALF = LANES // 2
+# Four totals of this many lanes keep the multipliers busy, and leave registers to spare.
+PART = LANES if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else LANES // 2
 OCTET = 8
 QUAD = 4
 SEXTET = 6
@@ -238,14 +240,13 @@ def _reducer(combine: Callable[..., Any]) -> Callable[..., float]:
 load = _loader(_Lanes(LANES))
 # load_streaming also asks for what comes next in the row: hardware follows only a few rows at a time by itself.
 load_streaming = _loader(_Lanes(LANES), streams=True)
-# Half as wide, for a loop with more totals than the registers could hold otherwise.
-load_half = _loader(_Lanes(HALF))
+load_part = _loader(_Lanes(PART))
 # A SEXTET of pixels, each a QUAD of components. load_for_quads reads one number for each, and sum_quads adds them up.
 load_quads = _loader(_Lanes(SEXTET * QUAD))
 load_for_quads = _loader(_Lanes(SEXTET * QUAD), repeats=QUAD)
 sum_quads: Callable[..., Any] = intrinsic(_sum_quads)
 filled = _filler(_Lanes(LANES))
-filled_half = _filler(_Lanes(HALF))
+filled_part = _filler(_Lanes(PART))
 store: Callable[..., None] = intrinsic(_store)
 # prefetch(array, *index) asks for a cache line ahead of time. Any index is safe.
 prefetch: Callable[..., None] = intrinsic(_prefetch)

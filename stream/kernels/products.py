@@ -4,7 +4,7 @@ import numpy as np
 
 from stream.arrays import Floats
 from stream.kernels.compiler import lean_kernel
-from stream.kernels.lanes import HALF, LANES, filled_half, load_half, prefetch, store
+from stream.kernels.lanes import LANES, PART, filled_part, load_part, prefetch, store
 from stream.rings import MARGIN
 
 
@@ -14,22 +14,22 @@ def multiply_lanes(matrix: Floats, rows: Floats, column: int, out: Floats, out_c
     outputs, inputs = matrix.shape
     for j in range(inputs):
         prefetch(rows, j, column + LANES)
-        prefetch(rows, j, column + LANES + HALF)
+        prefetch(rows, j, column + LANES + LANES // 2)
     for i in range(0, outputs, 4):
         a, b = np.uint64(i), np.uint64(min(i + 1, outputs - 1))
         c, d = np.uint64(min(i + 2, outputs - 1)), np.uint64(min(i + 3, outputs - 1))
-        for half in range(0, LANES, HALF):
-            first = second = third = fourth = filled_half(0)
+        for part in range(0, LANES, PART):
+            first = second = third = fourth = filled_part(0)
             for j in range(inputs):
-                value = load_half(rows, j, column + half)
+                value = load_part(rows, j, column + part)
                 first += matrix[a, j] * value
                 second += matrix[b, j] * value
                 third += matrix[c, j] * value
                 fourth += matrix[d, j] * value
-            store(first, out, a, out_column + half)
-            store(second, out, b, out_column + half)
-            store(third, out, c, out_column + half)
-            store(fourth, out, d, out_column + half)
+            store(first, out, a, out_column + part)
+            store(second, out, b, out_column + part)
+            store(third, out, c, out_column + part)
+            store(fourth, out, d, out_column + part)
 
 
 @lean_kernel

@@ -29,8 +29,8 @@ def weigh_quads(values, weights, out):
 
 @lean_kernel
 def extremes(values):
-    half = lanes.load_half(values, 1) + lanes.filled_half(1)
-    return lanes.lowest(load(values, 2)), lanes.highest(load(values, 2)), lanes.lowest(half), lanes.highest(half)
+    part = lanes.load_part(values, 1) + lanes.filled_part(1)
+    return lanes.lowest(load(values, 2)), lanes.highest(load(values, 2)), lanes.lowest(part), lanes.highest(part)
 
 
 @lean_kernel
@@ -69,8 +69,8 @@ def test_quads_are_weighed_and_summed_component_by_component():
 def test_the_lowest_and_the_highest_are_found_in_any_lane():
     for turn in range(LANES + 3):
         values = np.roll(np.arange(-9, LANES - 6, dtype=np.float32), turn)
-        whole, half = values[2:-1], values[1 : 1 + lanes.HALF] + 1
-        assert extremes(values) == (whole.min(), whole.max(), half.min(), half.max())
+        whole, part = values[2:-1], values[1 : 1 + lanes.PART] + 1
+        assert extremes(values) == (whole.min(), whole.max(), part.min(), part.max())
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.uint16])
