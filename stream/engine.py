@@ -203,7 +203,7 @@ class Engine:
         lost_a_band = suspect and self._lost_a_band(pipeline, sample_of([line], self._flight.samples))
         if not (lost_a_band or pipeline.lost or self._gained_positions(pipeline, line)):
             return []
-        self._locks_lost += pipeline.lost and pipeline.ever_locked
+        self._locks_lost += pipeline.lost and pipeline.was_confirmed
         results = self._drain()
         self._running = None
         # What was learnt without a lock, perhaps behind a closed shutter, is not worth keeping.

@@ -100,6 +100,11 @@ class Pipeline:
     def lost(self) -> bool:
         return self._tracker is not None and self._tracker.lost
 
+    @property
+    def was_confirmed(self) -> bool:
+        """Whether the present attempt became a lock, even if that has been lost since."""
+        return self._tracker is not None and self._tracker.confirmed
+
     def test_at(self, step: int) -> Floats:
         """The test's components and mask, until the step has been paired."""
         return self._tests[step % len(self._tests)]

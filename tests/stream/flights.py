@@ -1,6 +1,7 @@
 """Small pairs of (lines, samples, bands) cubes, and a way to fly them through the engine."""
 
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -104,3 +105,27 @@ def fly(reference, test, *, numbers=None, positions=None, before_line=None, **gi
         lines += (before_line and before_line(engine, line.number)) or []
         lines += engine.push(line)
     return Flown(engine, lines + engine.finish())
+
+
+def assert_placed(flown, centres, others=1):
+    """By their places in the reference."""
+    places = np.array([(alert.reference_row, alert.reference_column) for alert in flown.alerts]).reshape(-1, 2)
+    assert [int((np.hypot(*(places - centre).T) < 1).sum()) for centre in centres] == [1] * len(centres), places
+    assert len(places) - len(centres) <= others, places
+
+
+def fly_with_head_starts(reference, test, lead, flushed=(), **given):
+    """Each line gets its head start on another thread, `lead` lines before it is pushed."""
+    engine, waiting, scored = engine_for(reference, test.shape, **given), [], []
+    with ThreadPoolExecutor(1) as pool:
+        for line in [*scan_lines(test), *[None] * lead]:
+            waiting.append(line and (line, pool.submit(engine.head_start, line.values)))
+            if len(waiting) > lead:
+                due, head_start = waiting.pop(0)
+                scored += engine.flush() if due.number in flushed else []
+                scored += engine.push(replace(due, head_start=head_start.result()))
+    return Flown(engine, scored + engine.finish())
+
+
+def summary(flown):
+    return [(a.id, a.revision, a.line, a.sample, a.pixels, a.score, a.significance, a.kind) for a in flown.states]

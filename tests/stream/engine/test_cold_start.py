@@ -10,10 +10,7 @@ from sensors.simulator.scenario import Scenario
 from sensors.simulator.simulation import simulate
 from stream.detectors.catalogue import WIDE_SAMPLES
 from stream.records import LOOK_AHEAD_LINES
-from tests.stream.engine.test_geometry import assert_placed
-from tests.stream.engine.test_head_start import fly_with_head_starts
-from tests.stream.engine.test_order import summary
-from tests.stream.flights import engine_for, fly, passes, scan_lines
+from tests.stream.flights import assert_placed, engine_for, fly, fly_with_head_starts, passes, scan_lines, summary
 
 OBJECTS = [(33, 300), (39, 900), (46, 620), (110, 500)]
 TOP, LEFT = 30, 30

@@ -1,6 +1,7 @@
 """Finding each line in the reference, with positions and without."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -11,16 +12,9 @@ from sensors.simulator.scenario import Scenario
 from sensors.simulator.simulation import simulate
 from stream.errors import SwathwatchError
 from stream.reference.raster import ArrayRaster, MapGrid
-from tests.stream.flights import countryside, fly, passes, seen, with_objects
+from tests.stream.flights import assert_placed, countryside, fly, passes, seen, with_objects
 
 OBJECTS = [(50, 40), (90, 85), (130, 55)]
-
-
-def assert_placed(flown, centres, others=1):
-    """By their places in the reference."""
-    places = np.array([(alert.reference_row, alert.reference_column) for alert in flown.alerts]).reshape(-1, 2)
-    assert [int((np.hypot(*(places - centre).T) < 1).sum()) for centre in centres] == [1] * len(centres), places
-    assert len(places) - len(centres) <= others, places
 
 
 @pytest.mark.parametrize(("down", "across"), [(1, 1), (-1, -1), (-1, 1), (1, -1)])
@@ -49,6 +43,13 @@ def test_a_lost_lock_is_said_and_regained_without_a_flood(jump):
     assert np.isnan(flown.scores[95:120]).all()
     assert flown.engine.health().locks_lost == 1
     assert_placed(flown, centres, others=2)
+
+
+def test_a_match_that_is_never_confirmed_is_no_lock_to_lose():
+    reference, test = passes(countryside(280, 128))
+    flown = fly(reference, np.concatenate([test[:60, :110], test[:50, :110][::-1, ::-1], test[110:, :110]]))
+    changes = list(pairwise(line.lock for line in flown.lines))
+    assert flown.engine.health().locks_lost == changes.count(("locked", "searching")) > 0
 
 
 def test_a_flight_over_other_ground_never_locks_and_never_alerts():

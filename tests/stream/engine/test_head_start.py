@@ -1,30 +1,14 @@
 """Work that is done early, or on another thread, changes no result."""
 
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from stream.pipeline import spectra
 from stream.records import LOOK_AHEAD_LINES
 from stream.reference.raster import ArrayRaster
-from tests.stream.flights import Flown, engine_for, fly, passes, scan_lines
+from tests.stream.flights import fly, fly_with_head_starts, passes
 
 OBJECTS = [(5, 50), (30, 20), (60, 70), (95, 45)]
-
-
-def fly_with_head_starts(reference, test, lead, flushed=(), **given):
-    """Each line gets its head start on another thread, `lead` lines before it is pushed."""
-    engine, waiting, scored = engine_for(reference, test.shape, **given), [], []
-    with ThreadPoolExecutor(1) as pool:
-        for line in [*scan_lines(test), *[None] * lead]:
-            waiting.append(line and (line, pool.submit(engine.head_start, line.values)))
-            if len(waiting) > lead:
-                due, head_start = waiting.pop(0)
-                scored += engine.flush() if due.number in flushed else []
-                scored += engine.push(replace(due, head_start=head_start.result()))
-    return Flown(engine, scored + engine.finish())
 
 
 @pytest.mark.parametrize("lead", [0, 3, 40])

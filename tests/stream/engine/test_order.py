@@ -8,13 +8,9 @@ import pytest
 from stream.engine import FULL_EFFORT
 from stream.errors import SwathwatchError
 from stream.records import LOOK_AHEAD_LINES, ScanLine
-from tests.stream.flights import Flown, countryside, engine_for, fly, passes, scan_lines
+from tests.stream.flights import Flown, countryside, engine_for, fly, passes, scan_lines, summary
 
 OBJECTS = [(30, 20), (60, 70), (95, 45)]
-
-
-def summary(flown):
-    return [(a.id, a.revision, a.line, a.sample, a.pixels, a.score, a.significance, a.kind) for a in flown.states]
 
 
 @pytest.fixture(scope="module")
