@@ -15,6 +15,7 @@ from sensors.navigation.camera import CameraModel
 from sensors.navigation.settings import Camera
 from sensors.wire import Line
 from sinks.ledger import Ledger
+from stream.arrays import Array
 from stream.errors import SwathwatchError
 from stream.records import Flight, ScanLine
 from stream.reference.raster import RasterInfo
@@ -27,6 +28,13 @@ Complain = Callable[[str, str], None]
 
 def has_geometry(camera: Camera) -> bool:
     return camera.field_of_view_deg is not None or camera.view_angles is not None
+
+
+def _in_plain_type(values: Array) -> Array:
+    if values.dtype.char == "e":
+        return values.astype(np.float32)
+    is_plain = values.dtype.isnative and values.flags.aligned  # ZeroMQ packs small frames at any offset.
+    return values if is_plain else values.astype(values.dtype.newbyteorder("="))
 
 
 class Payload:
@@ -72,10 +80,8 @@ class Payload:
         if values is None:
             self._ledger.count("lines_unrecorded", self._recorder is not None)
             return None
-        if values.dtype.char == "e":
-            values = values.astype(np.float32)
-        elif not (values.dtype.isnative and values.flags.aligned):  # ZeroMQ packs small frames at any offset.
-            values = values.astype(values.dtype.newbyteorder("="))
+        if self._recorder or not line.head_start:
+            values = _in_plain_type(values)
         if positions is None and line.nav is not None:
             try:
                 if self._model is None:
