@@ -8,11 +8,12 @@ first, without and with a rehearsal, and in the middle of a flight.
 
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import trial_pairs as pairs
 from detection import heading, row
-from scipy import io, ndimage
+from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
 from stream.detectors.catalogue import plan_for
@@ -29,13 +30,6 @@ STARTS = range(60, 120, 7)
 def widened(cube):
     cube = cube[:LINES]
     return np.pad(cube, ((0, LINES - len(cube)), (0, SAMPLES - cube.shape[1]), (0, 0)), "symmetric")
-
-
-def airborne(rng, objects):
-    for path in sorted((pairs.data() / "airborne").glob("*.mat")):
-        if "data" in (scene := io.loadmat(path)):
-            cube, marked = widened(scene["data"]), widened(scene["map"][..., None])[..., 0] > 0
-            yield pairs.split_scene(rng, path.stem, cube, lambda y, m=marked: [y[m], y[~m]], objects)
 
 
 def two_dates(rng):
@@ -70,6 +64,7 @@ def counts(pair):
 
 def main():
     rng = np.random.default_rng(500)
+    airborne = partial(pairs.airborne, repeats=1, reshaped=widened)
     heading("Pairs", "Objects", "Cold start", "Rehearsed start", "Mid-flight")
     for name, some in (
         ("airborne", airborne(rng, pairs.FAINT)),

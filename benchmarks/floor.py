@@ -12,15 +12,16 @@ import numpy as np
 import zmq
 from threadpoolctl import threadpool_limits
 
+from swathwatch.bench.imagery import STRETCH_LINES
+
 COMPONENTS = 16
-RATE_SECONDS = 1.5
-DISTINCT_LINES = 250
+RATE_SPELLS, SPELL_SECONDS = 9, 0.5
 ALERT_BYTES, LINES_PER_ALERT = 16_000, 20
 
 
 def push_lines(endpoint, samples, bands, rate):
     """With a `rate`, each line follows the time of its sending."""
-    lines = np.random.default_rng(0).integers(0, 4096, (DISTINCT_LINES, bands, samples), np.uint16)
+    lines = np.random.default_rng(0).integers(0, 4096, (STRETCH_LINES, bands, samples), np.uint16)
     with zmq.Context() as context, context.socket(zmq.PUSH) as socket:
         socket.sndhwm, socket.sndtimeo, socket.linger, socket.immediate = 16, 30_000, 0, True
         socket.connect(endpoint)
@@ -57,10 +58,10 @@ def receiving(samples, bands, rate=None):
 
 
 def floor(samples, bands):
-    """Lines a second, on one thread."""
+    """Lines a second on one thread: the median of several spells, which differ widely on a shared host."""
     rates = []
     with receiving(samples, bands) as (_, take_line):
-        for seconds in (0.3, *[RATE_SECONDS / 3] * 3):
+        for seconds in (0.3, *[SPELL_SECONDS] * RATE_SPELLS):
             began_s, count = time.monotonic(), 0
             while time.monotonic() < began_s + seconds:
                 take_line()

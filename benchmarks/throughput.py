@@ -42,7 +42,7 @@ from swathwatch.bench.search import find_sustained, findings
 from swathwatch.live.launching import Launched
 
 SAMPLES, BANDS = 1234, 284
-FLOOR_LATENCY_SECONDS = 10
+FLOOR_LATENCY_SECONDS = 5
 SENSOR_RATE = 216
 SPECTRAL_LINES, SPECTRAL_SIDE = 32, 19
 GOAL_SHARES = {False: 0.20, True: 0.12}
@@ -132,8 +132,10 @@ class Parts:
     def latency(self):
         """Each flight is a new processor's first, so that its lock-on counts."""
         for mapped in (False, True) * self.options.repeats:
-            rate = self.options.rate or GOAL_SHARES[mapped] * floor(SAMPLES, BANDS)
-            with Rig(self.imagery(SAMPLES, BANDS, mapped), self.flags) as rig:
+            imagery = self.imagery(SAMPLES, BANDS, mapped)
+            floor_before = floor(SAMPLES, BANDS)
+            rate = self.options.rate or GOAL_SHARES[mapped] * floor_before
+            with Rig(imagery, self.flags) as rig:
                 before = stolen_and_all_ticks()
                 trial, heard = fly_listening(rig, round(rate * self.options.latency_seconds), rate)
                 stolen = np.divide(*(stolen_and_all_ticks() - before))
@@ -142,8 +144,9 @@ class Parts:
                 p50, p99, most = (beyond_look_ahead_ms([measured], percentile) for percentile in (50, 99, 100))
                 print(f"  beyond the look-ahead, {name}: p50 {p50:.1f} ms, p99 {p99:.1f} ms, ", end="")
                 print(f"most {most:.0f} ms, over {len(measured.latencies_ms)} alerts")
+            print(f"  the floor: {floor_before:.0f} lines/s before, {floor(SAMPLES, BANDS):.0f} after, ", end="")
             least_ms = floor_latencies_ms(SAMPLES, BANDS, rate, FLOOR_LATENCY_SECONDS, self.folder)
-            print("  the floor, just after: p50 {:.1f} ms, p99 {:.1f} ms".format(*np.percentile(least_ms, (50, 99))))
+            print("and then p50 {:.1f} ms, p99 {:.1f} ms".format(*np.percentile(least_ms, (50, 99))))
 
     def preview(self):
         with Rig(self.imagery(SAMPLES, BANDS, False), self.flags) as rig:

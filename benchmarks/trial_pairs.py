@@ -95,13 +95,13 @@ def split_scene(rng, name, cube, palettes_of, objects=FAINT, error=0.6):
     return Pair(name, reference, (gain * test + 0.05 * test.mean() * np.exp(-4 * redness)).astype(np.float32), truth)
 
 
-def airborne(rng, objects=FAINT, error=0.6, repeats=2):
+def airborne(rng, objects=FAINT, error=0.6, repeats=2, reshaped=lambda cube: cube):
     for path in sorted((data() / "airborne").glob("*.mat")):
         scene = io.loadmat(path)
         if "data" in scene:
-            marked = scene["map"] > 0
+            cube, marked = reshaped(scene["data"]), reshaped(scene["map"][..., None])[..., 0] > 0
             for _ in range(repeats):
-                yield split_scene(rng, path.stem, scene["data"], lambda y, m=marked: [y[m], y[~m]], objects, error)
+                yield split_scene(rng, path.stem, cube, lambda y, m=marked: [y[m], y[~m]], objects, error)
 
 
 def other_airborne(rng, error=0.6):
