@@ -1,6 +1,6 @@
 """Speed, latency and memory of the whole chain: socket in, alignment, detection, journal, socket out.
 
-    python benchmarks/throughput.py [PART ...] [--seconds 4] [--repeats 3] [-- PROCESSOR FLAGS]
+    python benchmarks/throughput.py [PART ...] [--seconds 4] [--repeats 3] [--patience 0] [-- PROCESSOR FLAGS]
 
     plain       sustained rate over the floor and over Spectral Python, latency and time per stage, at 1234 x 284
     map         the same with positions and a rotated BIP map reference
@@ -15,7 +15,7 @@ With SWATHWATCH_DATA set, the ground is a real AVIRIS scene, mirrored to size an
 Otherwise it is synthetic. Light, noise and objects are simulated in both cases. Linux only.
 
 Each part ends with the share of the processors' time that a hypervisor gave to others. Above about 2%, latency
-measures the neighbours.
+measures the neighbours. With --patience, each part and each latency flight first waits for that share to fall.
 """
 
 import argparse
@@ -43,6 +43,7 @@ from swathwatch.live.launching import Launched
 
 SAMPLES, BANDS = 1234, 284
 FLOOR_LATENCY_SECONDS = 5
+CALM_SHARE, PROBE_RATE = 0.015, 1000
 SENSOR_RATE = 216
 SPECTRAL_LINES, SPECTRAL_SIDE = 32, 19
 GOAL_SHARES = {False: 0.20, True: 0.12}
@@ -83,6 +84,16 @@ def spectral_python(imagery):
 def stolen_and_all_ticks():
     ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
     return np.array([ticks[7], sum(ticks)])
+
+
+def wait_for_calm(patience_s, folder):
+    """Time is stolen mostly from a core that wakes, so this watches a load that often sleeps."""
+    deadline_s = time.monotonic() + patience_s
+    while time.monotonic() < deadline_s:
+        before = stolen_and_all_ticks()
+        floor_latencies_ms(SAMPLES, BANDS, PROBE_RATE, FLOOR_LATENCY_SECONDS, folder)
+        if np.divide(*(stolen_and_all_ticks() - before)) < CALM_SHARE:
+            return
 
 
 def fly_watching_memory(rig, lines, rate):
@@ -133,6 +144,7 @@ class Parts:
         """Each flight is a new processor's first, so that its lock-on counts."""
         for mapped in (False, True) * self.options.repeats:
             imagery = self.imagery(SAMPLES, BANDS, mapped)
+            wait_for_calm(self.options.patience, self.folder)
             floor_before = floor(SAMPLES, BANDS)
             rate = self.options.rate or GOAL_SHARES[mapped] * floor_before
             with Rig(imagery, self.flags) as rig:
@@ -249,6 +261,7 @@ def main():
     parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
     parser.add_argument("--seconds", type=float, default=4, help="length of each trial")
     parser.add_argument("--repeats", type=int, default=3, help="trials in a row that must keep up; flights for latency")
+    parser.add_argument("--patience", type=float, default=0, help="most seconds to wait each time for a calm host")
     parser.add_argument("--overload-seconds", type=float, default=60)
     parser.add_argument("--latency-seconds", type=float, default=60)
     parser.add_argument(
@@ -264,6 +277,7 @@ def main():
         failed = False
         parts = Parts(Path(folder), options, sys.argv[split + 1 :])
         for name in options.parts or Parts.NAMES:
+            wait_for_calm(options.patience, folder)
             before = stolen_and_all_ticks()
             try:
                 getattr(parts, name)()

@@ -34,6 +34,12 @@ class Imagery:
     mapped: bool
     objects: int
 
+    def cache_reference(self) -> None:
+        """Some systems drop a file's pages after a minute unused, and the first stretch would then time the disk."""
+        with self.reference.with_suffix(".img").open("rb") as file:
+            while file.read(1 << 20):
+                pass
+
     def lines(self, count: int) -> Iterator[ScanLine]:
         """Everything slow is done before the first line, because the sender shares the processor's cores."""
         if not self.mapped:

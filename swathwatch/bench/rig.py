@@ -73,6 +73,7 @@ class Rig:
             feed = Subscriber(self.processor.alerts, topics=("alert", "end", "status"), secure=_keep_every_message)
             self._feed = stack.enter_context(feed)
             self._next("status")
+            imagery.cache_reference()
             self._stack = stack.pop_all()
 
     def fly(
