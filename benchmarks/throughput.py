@@ -14,8 +14,8 @@
 With SWATHWATCH_DATA set, the ground is a real AVIRIS scene, mirrored to size and interpolated to the band count.
 Otherwise it is synthetic. Light, noise and objects are simulated in both cases. Linux only.
 
-Each part ends with the share of the processors' time that a hypervisor gave to others. Above about 2%, latency
-measures the neighbours. With --patience, each part and each latency flight first waits for that share to fall.
+Each part ends with the share of the processors' time that a hypervisor gave to others. From 1.5% the host counts
+as busy, and latency measures the neighbours. With --patience, each part and each latency flight first waits for a calm.
 """
 
 import argparse
@@ -26,6 +26,7 @@ import statistics
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -123,6 +124,14 @@ def fly_listening(rig, lines, rate):
         return trial, dataclasses.replace(trial, latencies_ms=heard_ms.result())
 
 
+def print_latencies(flights):
+    """Over all the alerts of these results of `fly_listening`."""
+    for name, trials in zip(("as published", "as heard"), zip(*flights, strict=True), strict=True):
+        p50, p99, most = (beyond_look_ahead_ms(trials, percentile) for percentile in (50, 99, 100))
+        print(f"  beyond the look-ahead, {name}: p50 {p50:.1f} ms, p99 {p99:.1f} ms, ", end="")
+        print(f"most {most:.0f} ms, over {sum(len(trial.latencies_ms) for trial in trials)} alerts")
+
+
 class Parts:
     NAMES = ("plain", "map", "latency", "preview", "memory", "startup", "overload", "geometries")
 
@@ -142,6 +151,7 @@ class Parts:
 
     def latency(self):
         """Each flight is a new processor's first, so that its lock-on counts."""
+        flights = defaultdict(list)
         for mapped in (False, True) * self.options.repeats:
             imagery = self.imagery(SAMPLES, BANDS, mapped)
             wait_for_calm(self.options.patience, self.folder)
@@ -152,13 +162,14 @@ class Parts:
                 trial, heard = fly_listening(rig, round(rate * self.options.latency_seconds), rate)
                 stolen = np.divide(*(stolen_and_all_ticks() - before))
             print(f"{rate:.0f} lines/s{', on a map' * mapped}, sustained: {trial.sustained}, {stolen:.1%} stolen")
-            for name, measured in ("as published", trial), ("as heard", heard):
-                p50, p99, most = (beyond_look_ahead_ms([measured], percentile) for percentile in (50, 99, 100))
-                print(f"  beyond the look-ahead, {name}: p50 {p50:.1f} ms, p99 {p99:.1f} ms, ", end="")
-                print(f"most {most:.0f} ms, over {len(measured.latencies_ms)} alerts")
+            print_latencies([(trial, heard)])
+            flights[mapped, stolen >= CALM_SHARE].append((trial, heard))
             print(f"  the floor: {floor_before:.0f} lines/s before, {floor(SAMPLES, BANDS):.0f} after, ", end="")
             least_ms = floor_latencies_ms(SAMPLES, BANDS, rate, FLOOR_LATENCY_SECONDS, self.folder)
             print("and then p50 {:.1f} ms, p99 {:.1f} ms".format(*np.percentile(least_ms, (50, 99))))
+        for (mapped, is_busy), alike in sorted(flights.items()):
+            print(f"all {len(alike)} flights{' on a map' * mapped} on a {'busy' if is_busy else 'calm'} host")
+            print_latencies(alike)
 
     def preview(self):
         with Rig(self.imagery(SAMPLES, BANDS, False), self.flags) as rig:
