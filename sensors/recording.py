@@ -1,5 +1,6 @@
 """A recorded flight, as the lines that its sensor gave."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from sensors.navigation.locations import Locations
     from sensors.navigation.maps import MapPixels
     from sensors.navigation.track import Track
+
+_log = logging.getLogger(__name__)
 
 BLOCK_VALUES = 2_000_000
 
@@ -168,6 +171,23 @@ class Recording:
             raise SwathwatchError(f"{self.raster.info.name} has no map information")
         self._forget_positions()
         self._chart = MapPixels(grid)
+
+    def drop_stray_lines(self) -> None:
+        """Take the positions from lines that a bad fix put far from their neighbours. A log's are mended as read."""
+        from sensors.navigation.logs.fixes import stray_fixes
+
+        if self._locations is None:
+            return
+        lines, samples = self.raster.info.lines, self.flight.samples
+        block = max(1, BLOCK_VALUES // samples // 8)
+        blocks = (slice(first, min(first + block, lines)) for first in range(0, lines, block))
+        middles = np.concatenate([self.positions(rows)[:, samples // 2].copy() for rows in blocks])
+        if (strays := stray_fixes(np.arange(lines, dtype=np.float64), middles)).any():
+            _log.warning(
+                "%s: left out lines that lie far from the track: %d, the first being line %d",
+                *(self.flight.name, strays.sum(), self.first_line + strays.argmax()),
+            )
+            self._located[strays] = False
 
     def close(self) -> None:
         self.raster.close()

@@ -41,6 +41,7 @@ class Details:
     line_rate: float | None = None
     saturation: float | None = None
     dark_lines: int = 0
+    value_units: str | None = None
     fields: Mapping[str, str] = field(default_factory=dict)
     assumed: tuple[str, ...] = ()
     applied: tuple[str, ...] = ()

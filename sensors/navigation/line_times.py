@@ -1,38 +1,48 @@
 """When each line was taken, on a navigation log's clock."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from sensors.navigation.logs.columns import LINE_NAMES, TIME_NAMES, find_column, read_times
-from sensors.navigation.logs.log import Log, unwrap_clock
+from sensors.navigation.logs.clocks import Times, gps_lead_s, into_period_of, read_times, unwrap_clock
+from sensors.navigation.logs.columns import LINE_NAMES, TIME_NAMES, find_column
+from sensors.navigation.logs.log import Log
 from sensors.tables.reader import read_table
 from stream.arrays import Doubles
 from stream.errors import SwathwatchError
 
 
-def read_line_times(path: Path) -> Doubles:
+def read_line_times(path: Path) -> Times:
     """The column named for a time or, without one, the last column."""
     table = read_table(path)
     last = table.width - 1
     if column := find_column(table, *TIME_NAMES):
-        times = read_times(table, column)[0]
+        times = read_times(table, column)
     elif (counter := find_column(table, *LINE_NAMES)) and counter.index == last:
         raise SwathwatchError(f"{path}: it numbers the lines, but has no column named time")
     else:
-        times = table.numbers(last) if table.is_numeric(last) else table.times(last)
-    if not np.isfinite(times).any():
+        times = Times(table.numbers(last) if table.is_numeric(last) else table.times(last))
+    if not np.isfinite(times.seconds).any():
         raise SwathwatchError(f"{path}: its column of times is empty")
-    return np.where(np.isfinite(times), times, np.nan)
+    return replace(times, seconds=np.where(np.isfinite(times.seconds), times.seconds, np.nan))
 
 
-def on_log_clock(times: Doubles, log: Log) -> Doubles:
+def on_log_clock(times: Times, log: Log) -> Doubles:
+    """Times that do not name their scale are taken to be on the log's."""
     assert log.times_s is not None
+    seconds = times.seconds
     if log.kind == "resonon":
         # The imager keeps its own clock, and the first rows of the two files are simultaneous.
-        return times + float(log.times_s[0] - times[0])
-    return times * log.tick_s if log.kind == "headwall" else unwrap_clock(times)
+        return seconds + float(log.times_s[0] - seconds[0])
+    if times.scale and times.epoch_s is not None and log.epoch_s is not None:
+        return seconds + (times.epoch_s - log.epoch_s)
+    if log.kind == "headwall":
+        return seconds * log.tick_s
+    if times.scale and log.scale and times.scale != log.scale:
+        seconds = seconds + (gps_lead_s() if log.scale == "gps" else -gps_lead_s())
+    return into_period_of(unwrap_clock(seconds), log.times_s)
 
 
 def vendor_line_times(log: Log, cubes: list[Path], lines: int, line_rate: float | None) -> Doubles | None:
@@ -40,7 +50,7 @@ def vendor_line_times(log: Log, cubes: list[Path], lines: int, line_rate: float 
     if log.kind == "resonon":
         return on_log_clock(read_line_times(beside(cubes[0], ".times")), log)
     if log.kind == "headwall":
-        return on_log_clock(np.concatenate([read_line_times(_frame_index(cube)) for cube in cubes]), log)
+        return np.concatenate([on_log_clock(read_line_times(_frame_index(cube)), log) for cube in cubes])
     if log.syncs is None:
         return None
     frames, times_s = log.syncs.T

@@ -1,6 +1,8 @@
 """Rays cast onto a digital elevation model, which is read a tile at a time."""
 
 import functools
+import logging
+import re
 from itertools import pairwise
 from pathlib import Path
 
@@ -9,10 +11,12 @@ from scipy import ndimage
 
 from sensors.files.opening import open_reference
 from sensors.navigation.geodesy import cast
-from sensors.navigation.maps import MapPixels
+from sensors.navigation.maps import MapPixels, parse_crs
 from sensors.navigation.pose import Pose
 from stream.arrays import Doubles, Floats
 from stream.errors import SwathwatchError
+
+_log = logging.getLogger(__name__)
 
 TILE_BITS = 8
 TILE = 1 << TILE_BITS
@@ -20,6 +24,15 @@ CACHED_TILES = 96
 LOWEST_GROUND_M, HIGHEST_GROUND_M = -1000.0, 10000.0
 TOLERANCE_M = 0.05
 MOST_STEPS = 30
+_HEIGHT_UNITS = {
+    "m|met(er|re)s?": 1.0,
+    "(international)?(ft|foot|feet)": 0.3048,
+    "(us|ussurvey|survey)(ft|foot|feet)|(ft|foot|feet)us": 1200 / 3937,
+    "dm|decimet(er|re)s?": 0.1,
+    "cm|centimet(er|re)s?": 0.01,
+    "mm|millimet(er|re)s?": 0.001,
+    "km|kilomet(er|re)s?": 1000.0,
+}
 
 
 class Terrain:
@@ -32,7 +45,8 @@ class Terrain:
             raise SwathwatchError(f"{path}: a DEM must be georeferenced, and this raster has no map information")
         if info.bands != 1:
             raise SwathwatchError(f"{path}: a DEM has one band of heights, not {info.bands}")
-        self._map = MapPixels(info.grid)
+        self._map = MapPixels(info.grid, columns=info.samples)
+        self._unit_m = _unit_m(path, self._raster.details.value_units, info.grid.crs)
         self._last_pixel = np.array([[info.lines], [info.samples]]) - 1
         self._fallback_m = np.nan if fallback_m is None else fallback_m
         self._tile = functools.lru_cache(CACHED_TILES)(self._read_tile)
@@ -84,5 +98,20 @@ class Terrain:
         rows = slice(row * TILE, min((row + 1) * TILE + 1, info.lines))
         columns = slice(column * TILE, min((column + 1) * TILE + 1, info.samples))
         stored = self._raster.read(rows, columns)[:, 0]
-        valid = (stored > LOWEST_GROUND_M) & (stored < HIGHEST_GROUND_M) & (stored != info.no_data)
-        return np.where(valid, stored, np.nan).astype(np.float32)
+        heights = stored * self._unit_m
+        valid = (heights > LOWEST_GROUND_M) & (heights < HIGHEST_GROUND_M) & (stored != info.no_data)
+        return np.where(valid, heights, np.nan).astype(np.float32)
+
+
+def _unit_m(path: Path, stated: str | None, crs: str) -> float:
+    """The length of the heights' unit: the band's own, or else that of the coordinate system's vertical axis."""
+    for spellings, metres in _HEIGHT_UNITS.items():
+        if re.fullmatch(spellings, re.sub(r"[\W_]+", "", (stated or "").lower())):
+            return metres
+    axes = parse_crs(crs).axis_info
+    if vertical := [axis for axis in axes if axis.direction == "up"]:
+        return float(vertical[0].unit_conversion_factor)
+    if stated or "foot" in axes[0].unit_name.lower():
+        doubt = f"its unit {stated!r} is not known" if stated else "its map is in feet and its heights have no unit"
+        _log.warning("%s: %s: took the heights for metres (gdal_edit -units ft says otherwise)", path, doubt)
+    return 1.0

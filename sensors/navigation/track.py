@@ -8,6 +8,7 @@ import numpy as np
 
 from sensors.navigation.geodesy import wrap_degrees
 from sensors.navigation.line_times import beside, on_log_clock, read_line_times, vendor_line_times
+from sensors.navigation.logs.clocks import Times, unwrap_clock
 from sensors.navigation.logs.columns import heading_error
 from sensors.navigation.logs.formats import read_log
 from sensors.navigation.logs.log import Log
@@ -49,7 +50,7 @@ class Track:
 
 def read_track(path: Path, cubes: Cubes, camera: Camera) -> Track:
     given = read_line_times(camera.line_times) if camera.line_times else None
-    shifted = None if given is None else given + camera.time_offset_s
+    shifted = None if given is None else unwrap_clock(given.seconds) + camera.time_offset_s
     log = read_log(path, camera, None if shifted is None else (np.nanmin(shifted), np.nanmax(shifted)))
     times_s: Doubles | None
     if log.kind == "resonon" and len(cubes.paths) > 1 and given is None:
@@ -71,7 +72,7 @@ def read_track(path: Path, cubes: Cubes, camera: Camera) -> Track:
     return Track(poses, line_rate, np.rint(np.nan_to_num(times_s + log.epoch_s) * 1e6).astype(np.int64) * 1000)
 
 
-def _match(path: Path, log: Log, cubes: Cubes, given: Doubles | None, camera: Camera) -> tuple[Doubles, Doubles | None]:
+def _match(path: Path, log: Log, cubes: Cubes, given: Times | None, camera: Camera) -> tuple[Doubles, Doubles | None]:
     """Each line's pose, and its time on the log's clock."""
     lines = np.arange(cubes.lines, dtype=np.float64)
     if log.times_s is None:

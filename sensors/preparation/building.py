@@ -31,6 +31,8 @@ NO_DATA = {"uint16": 65535, "int16": -32768, "float32": -9999}
 
 def combine(inputs: list[Recording], preparation: Preparation) -> Blend:
     """Put the inputs on one grid and match them. Their values are read when the result is."""
+    for recording in inputs:
+        recording.drop_stray_lines()
     first = inputs[0].raster.info
     placed = [recording.has_positions or recording.raster.info.grid is not None for recording in inputs]
     grid, shape = None, (first.lines, first.samples)

@@ -82,7 +82,9 @@ class MapLayer(Layer):
     def __init__(self, raster: Raster, grid: MapGrid | None, saturation: float | None = None) -> None:
         super().__init__(raster, saturation)
         own = raster.info.grid
-        self._charts = (MapPixels(grid, grid.crs), MapPixels(own, grid.crs)) if grid and own and own != grid else None
+        self._charts: tuple[MapPixels, MapPixels] | None = None
+        if grid and own and own != grid:
+            self._charts = MapPixels(grid, grid.crs), MapPixels(own, grid.crs, raster.info.samples)
         edge = outline(raster.info.lines, raster.info.samples)
         if self._charts:
             edge = self._charts[0].pixels(self._charts[1].points(edge))

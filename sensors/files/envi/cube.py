@@ -97,6 +97,7 @@ def describe_header(header: Header, reading: Reading) -> tuple[Layout, RasterInf
         offsets=_per_band(header, "data offset values", bands),
         line_rate=_positive(header, "fps", "framerate", "frame rate", "line rate"),
         saturation=_saturation(header, layout),
+        value_units=header.word("data units") or None,
         fields=header.fields,
         assumed=tuple(header.assumed),
     )

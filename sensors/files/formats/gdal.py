@@ -124,6 +124,7 @@ def _described(path: Path, dataset: Any, reading: Reading) -> GdalRaster:
         (path,),
         dtype,
         band_names=names,
+        value_units=dataset.units[0] or None,
         gains=dataset.scales[:bands],
         offsets=dataset.offsets[:bands],
         fields={key.lower(): value for key, value in dataset.tags().items()},

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensors.navigation.geodesy import wrap_degrees
-from sensors.navigation.logs.log import DAY_S
 from sensors.tables.table import Table
 from stream.arrays import Doubles
 from stream.errors import SwathwatchError
@@ -29,9 +28,7 @@ _UNITS = {
     "us": "us|\u00b5s|\u03bcs|microseconds?",
     "ns": "ns|nanoseconds?",
 }
-_SECONDS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _COURSE_POINTS = 40
-SPREADSHEET_DAYS_TO_1970 = 25_569
 
 
 @dataclass(frozen=True)
@@ -57,18 +54,6 @@ def _column(index: int, heading: str) -> Column:
 
 def _unit(word: str) -> str | None:
     return next((unit for unit, spellings in _UNITS.items() if re.fullmatch(spellings, word)), None)
-
-
-def read_times(table: Table, column: Column) -> tuple[Doubles, bool]:
-    """Seconds, and whether they are Unix time. A count of seconds is that only if its name says so."""
-    if table.is_numeric(column.index):
-        seconds = table.numbers(column.index) * _SECONDS.get(column.unit or "s", 1.0)
-        return seconds, any(word in table.names[column.index].lower() for word in ("unix", "epoch"))
-    date = find_column(table, "date", "utcdate", "gpsdate")
-    if date and table.is_numeric(date.index) and not ((days := table.numbers(date.index)) > 1e5).any():
-        return (days - SPREADSHEET_DAYS_TO_1970) * DAY_S + table.times(column.index), True
-    seconds = table.times(date.index, column.index) if date else table.times(column.index)
-    return seconds, bool((seconds > 1e8).any())
 
 
 def attitude_in_degrees(table: Table, points: Doubles, angles: Doubles, unit: str | None) -> Doubles:

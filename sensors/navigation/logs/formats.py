@@ -8,6 +8,7 @@ import numpy as np
 
 from sensors.navigation.logs import tables
 from sensors.navigation.logs.columns import find_column
+from sensors.navigation.logs.fixes import mended
 from sensors.navigation.logs.log import Log
 from sensors.navigation.logs.sbet import RECORD_BYTES, is_sbet, read_sbet
 from sensors.navigation.logs.specim import SENTENCE, read_specim
@@ -65,4 +66,4 @@ def _checked(log: Log, kind: LogFormat, path: Path) -> Log:
             )
     if not np.isfinite(poses).all(axis=1).any():
         raise SwathwatchError(f"{path}: no record has both a position and an attitude")
-    return replace(log, poses=poses, kind=kind)
+    return mended(replace(log, poses=poses, kind=kind), path)

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sensors.navigation.logs.log import Log, unwrap_clock
+from sensors.navigation.logs.clocks import unwrap_clock
+from sensors.navigation.logs.fixes import NEIGHBOURS
+from sensors.navigation.logs.log import Log
 from stream.errors import SwathwatchError
 
 FIELDS = 17
@@ -28,9 +30,9 @@ def read_sbet(path: Path, span_s: tuple[float, float] | None) -> Log:
     if not count:
         raise SwathwatchError(f"{path}: holds no whole SBET record of {RECORD_BYTES} bytes")
     records = np.memmap(path, "<f8", "r", shape=(count, FIELDS))[:]
-    if span_s and records[0, TIME] <= span_s[1] and span_s[0] <= records[-1, TIME]:
+    if span_s and records[0, TIME] <= min(span_s[1], records[-1, TIME]) and span_s[0] <= records[-1, TIME]:
         first, last = (bisect.bisect(records[:, TIME], time) for time in span_s)
-        records = records[max(first - 2, 0) : last + 2]
+        records = records[max(first - NEIGHBOURS, 0) : last + NEIGHBOURS]
     poses = np.degrees(np.array(records[:, [LONGITUDE, LATITUDE, HEIGHT, ROLL, PITCH, PLATFORM_HEADING]]))
     poses[:, 2] = records[:, HEIGHT]
     poses[:, 5] -= np.degrees(records[:, WANDER])

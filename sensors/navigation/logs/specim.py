@@ -9,14 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from sensors.navigation.logs.log import DAY_S, Log
+from sensors.navigation.logs.clocks import DAY_S
+from sensors.navigation.logs.fixes import mended_fixes
+from sensors.navigation.logs.frame_counter import lines_and_times
+from sensors.navigation.logs.log import Log
 from sensors.navigation.timeline import resample
+from stream.arrays import Doubles
 from stream.errors import SwathwatchError
 
 _log = logging.getLogger(__name__)
 
 SENTENCE = re.compile(r"\$([A-Z0-9]{5,7},[^$*\n]*)(?:\*([0-9A-Fa-f]{2}))?")
-FRAME_COUNTER_PERIOD = 65_536
 
 
 def read_specim(text: str, path: Path) -> Log:
@@ -35,13 +38,22 @@ def read_specim(text: str, path: Path) -> Log:
         _log.warning("%s: left out %d damaged sentences", path, damaged)
     fixes, attitudes = np.array(heard.fixes), np.array(heard.attitudes)
     times_s = np.union1d(fixes[:, 0], attitudes[:, 0])
-    position = resample(fixes[:, 0], fixes[:, 1:], times_s, circular=(0,))
+    position = resample(fixes[:, 0], mended_fixes(fixes[:, 0], fixes[:, 1:], path), times_s, circular=(0,))
     poses = np.column_stack([position, resample(attitudes[:, 0], attitudes[:, 1:], times_s, circular=(2,))])
+    return Log(poses, times_s, heard.epoch_s, syncs=_timed_lines(heard, path), scale="utc")
+
+
+def _timed_lines(heard: "_Sentences", path: Path) -> Doubles | None:
     # With several starts the log covers several recordings, and nothing in it tells which is which.
-    syncs = np.array(heard.syncs or (heard.starts if len(heard.starts) == 1 else [])).reshape(-1, 2)
-    syncs[:, 0] = np.unwrap(syncs[:, 0], period=FRAME_COUNTER_PERIOD)
-    usable = len(syncs) and len(heard.starts) <= 1 and (np.diff(syncs[:, 0]) > 0).all()
-    return Log(poses, times_s, heard.epoch_s, syncs=syncs if usable else None)
+    if len(heard.starts_s) > 1:
+        return None
+    start_s = heard.starts_s[0] if heard.starts_s else None
+    syncs = lines_and_times(np.array(heard.syncs).reshape(-1, 2), start_s)
+    if syncs is not None or start_s is None:
+        return syncs
+    if heard.syncs:
+        _log.warning("%s: its SPTSMP frame counts do not rise steadily, so lines are timed from SPTSMP2", path)
+    return np.array([[0, start_s]])
 
 
 class _Sentences:
@@ -51,7 +63,7 @@ class _Sentences:
         self.fixes: list[tuple[float, float, float, float]] = []
         self.attitudes: list[tuple[float, float, float, float]] = []
         self.syncs: list[tuple[float, float]] = []
-        self.starts: list[tuple[float, float]] = []
+        self.starts_s: list[float] = []
         self.epoch_s: float | None = None
         self._now_s: float | None = None
 
@@ -72,9 +84,10 @@ class _Sentences:
             # It carries no time, so only the one that follows a fix is of use.
             self.attitudes.append((last_fix_s, float(fields[2]), float(fields[1]), float(fields[3])))
         elif kind == "SPTSMP":
-            self.syncs.append((int(fields[2]), last_fix_s // 1 - float(fields[1]) / 10_000))
+            # The frame came this many tenths of a millisecond after the pulse that began the second.
+            self.syncs.append((int(fields[2]), last_fix_s // 1 + float(fields[1]) / 10_000))
         elif kind == "SPTSMP2":
-            self.starts.append((0, last_fix_s // 1 + 1 - float(fields[1]) / 1000))
+            self.starts_s.append(last_fix_s // 1 + 1 - float(fields[1]) / 1000)
 
     def _clock(self, hhmmss: str) -> float:
         seconds = int(hhmmss[:2]) * 3600 + int(hhmmss[2:4]) * 60 + float(hhmmss[4:])

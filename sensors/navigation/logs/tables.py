@@ -1,17 +1,22 @@
 """Logs that are tables of text: named columns, HySpex, Resonon and Headwall."""
 
+import logging
+
 import numpy as np
 
-from sensors.navigation.logs.columns import LINE_NAMES, TIME_NAMES, Column, attitude_in_degrees, find_column, read_times
-from sensors.navigation.logs.log import Log, unwrap_clock
+from sensors.navigation.logs.clocks import gps_lead_s, read_times, unwrap_clock
+from sensors.navigation.logs.columns import LINE_NAMES, TIME_NAMES, Column, attitude_in_degrees, find_column
+from sensors.navigation.logs.log import Log
 from sensors.navigation.settings import Camera
 from sensors.tables.table import Table
 from stream.arrays import Doubles
 from stream.errors import SwathwatchError
 
+_log = logging.getLogger(__name__)
+
 FOOT_M = 0.3048
-# GPS time began on 6 January 1980, and has run 18 leap seconds ahead of UTC since 2017.
-GPS_EPOCH_S = 315_964_800 - 18
+# GPS time began on 6 January 1980.
+GPS_EPOCH_S = 315_964_800
 HYSPEX_COLUMNS = 8
 _POSE_NAMES = {
     "lon": ("lon", "longitude", "long", "lng", "gpslon", "gpslongitude"),
@@ -39,13 +44,16 @@ def read_named_columns(table: Table, camera: Camera) -> Log:
     poses[:, :2] *= [180 / np.pi if column.unit == "rad" else 1 for column in columns[:2]]
     poses[:, 3:] = _attitude(table, columns[3:], poses, camera)
     time, line = find_column(table, *TIME_NAMES), find_column(table, *LINE_NAMES)
-    times_s, is_unix = read_times(table, time) if time else (None, False)
-    return Log(
-        poses,
-        times_s=None if times_s is None else unwrap_clock(times_s),
-        epoch_s=0.0 if is_unix else None,
-        line_numbers=table.numbers(line.index) if line else None,
-    )
+    line_numbers = table.numbers(line.index) if line else None
+    if time is None:
+        return Log(poses, line_numbers=line_numbers)
+    times = read_times(table, time)
+    if times.scale == "gps":
+        _log.warning(
+            "%s: took its times for GPS time, which is %d s ahead of UTC; if they are UTC, name the column utc_time",
+            *(table.path, -times.epoch_s if times.epoch_s else gps_lead_s()),
+        )
+    return Log(poses, unwrap_clock(times.seconds), times.epoch_s, line_numbers, scale=times.scale)
 
 
 def read_hyspex(table: Table, _: Camera) -> Log:
@@ -58,7 +66,8 @@ def read_resonon(table: Table, _: Camera) -> Log:
     """GPS seconds, roll (right wing up), pitch and yaw in radians, longitude, latitude, height."""
     values = _leading_columns(table, 7, "Resonon")
     poses = np.column_stack([values[:, 4:7], np.degrees(values[:, 1:4]) * (-1, 1, 1)])
-    return Log(poses, unwrap_clock(values[:, 0]), epoch_s=GPS_EPOCH_S if values[0, 0] > 1e9 else None)
+    epoch_s = GPS_EPOCH_S - gps_lead_s(GPS_EPOCH_S + values[0, 0]) if values[0, 0] > 1e9 else None
+    return Log(poses, unwrap_clock(values[:, 0]), epoch_s)
 
 
 def read_headwall(table: Table, camera: Camera) -> Log:

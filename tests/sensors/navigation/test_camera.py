@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import rasterio
 from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Geod, Transformer
@@ -154,3 +155,35 @@ def test_a_malformed_pose_is_refused(value):
         Pose.from_wire(LEVEL.to_wire() | {"lat": value})
     with pytest.raises(SwathwatchError, match="must be a map"):
         Pose.from_wire(value)
+
+
+def save_dem(path, heights, crs, transform, units=None):
+    size = {"height": heights.shape[0], "width": heights.shape[1], "count": 1}
+    with rasterio.open(
+        path, "w", "GTiff", dtype="float32", crs=crs, transform=rasterio.Affine(*transform), **size
+    ) as file:
+        file.write(heights.astype("f4"), 1)
+        if units:
+            file.units = [units]
+    return path
+
+
+@pytest.mark.parametrize(
+    ("crs", "units", "metres"),
+    [("EPSG:26916+6360", None, 1200 / 3937), ("EPSG:26916", "ft", 0.3048), ("EPSG:26916+5703", None, 1)],
+)
+def test_a_dem_in_feet_is_converted(tmp_path, crs, units, metres):
+    path = save_dem(tmp_path / "dem.tif", np.full((9, 9), 3500 / metres), crs, (1e3, 0, 496e3, 0, -1e3, 4433e3), units)
+    pose = replace(LEVEL, lon=-87, lat=40, height_m=4500)
+    found = model(dem=path, ground_height_m=None).locate(pose)
+    assert found == pytest.approx(model(ground_height_m=3500).locate(pose), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("west", "width", "lon"), [(179, 2, -179.999), (-181, 2, 179.5), (0, 360, -70), (280, 20, -70)]
+)
+def test_a_dem_in_degrees_may_pass_180(tmp_path, west, width, lon):
+    path = save_dem(tmp_path / "dem.tif", np.full((4, 40), 420), "EPSG:4326", (width / 40, 0, west, 0, -1, 52))
+    pose = replace(LEVEL, lon=lon)
+    found = model(dem=path, ground_height_m=None).locate(pose)
+    assert found == pytest.approx(model(ground_height_m=420).locate(pose), abs=1e-8)

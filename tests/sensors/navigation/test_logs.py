@@ -81,7 +81,7 @@ def write_specim(folder, place, start_only=False):
             bodies += [f"PRDID,{pitch},{roll},{heading}", "PRDID,9,9,9"] + ["SPTSMP2,1000"] * (tenth == 12)
         else:
             bodies.append(f"PASHR,{clock},{heading},T,{roll},{pitch},0,0.01,0.01,0.02,2,1")
-            bodies += [f"SPTSMP,500,{(tenth - 10) * 2 - 1},0"] * (tenth in (20, 30))
+            bodies += [f"SPTSMP,500,{(tenth - 10) * 2 + 1},0"] * (tenth in (20, 30))
     sentences = [f"${body}*{functools.reduce(operator.xor, body.encode()):02X}" for body in bodies]
     sentences.insert(40, sentences[39].replace(",1,12,", ",1,13,").replace(",N,", ",S,") + "\n$GPGGA,2359")
     (folder / "cube.nav").write_text("\r\n".join(sentences))

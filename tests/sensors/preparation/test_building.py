@@ -172,3 +172,12 @@ def test_a_refusal_leaves_nothing_behind_and_replaces_nothing(tmp_path):
         with pytest.raises(SwathwatchError, match=cause):
             prepare(tmp_path / out, *flights)
     assert sorted(tmp_path.iterdir()) == before
+
+
+def test_a_line_that_a_bad_fix_put_far_away_does_not_enlarge_the_reference(tmp_path, caplog):
+    points, error = swath(30), np.zeros((90, 1, 2))
+    error[40] = 1100
+    sound = prepare(tmp_path / "sound.hdr", save(tmp_path, "a", points))
+    mended = prepare(tmp_path / "mended.hdr", save(tmp_path, "b", points, error=error))
+    assert mended.stat().st_size == pytest.approx(sound.stat().st_size, rel=0.05)
+    assert "the first being line 40" in caplog.text
