@@ -1,9 +1,9 @@
 """Detection settings. Their fields give the flags, the settings file and the reference page."""
 
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from stream.errors import SwathwatchError
 
@@ -14,7 +14,13 @@ def _odd(side: int) -> int:
     return side
 
 
+def _words(kind: Any) -> list[Any]:
+    """The words that a setting's type allows."""
+    return list(get_args(kind)) if get_origin(kind) is Literal else [w for part in get_args(kind) for w in _words(part)]
+
+
 WindowSide = Annotated[int, Field(ge=1, le=31), AfterValidator(_odd)]
+MethodName = Annotated[str, AfterValidator(lambda name: name.lower())]
 
 
 class SettingsGroup(BaseModel):
@@ -33,6 +39,12 @@ class SettingsGroup(BaseModel):
             subject = f"{fault['loc'][0]} = {fault['input']!r}: " if fault["loc"] else ""
             raise SwathwatchError(f"bad {self.section} setting: {subject}{reason[0].lower()}{reason[1:]}") from None
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: Any, info: ValidationInfo) -> Any:
+        word = value.strip().lower() if isinstance(value, str) else None
+        return word if word and word in _words(cls.model_fields[info.field_name or ""].annotation) else value
+
 
 class Settings(SettingsGroup):
     """How lines are scored and turned into alerts. A stage left unset follows the chosen detector."""
@@ -43,7 +55,9 @@ class Settings(SettingsGroup):
         default="objects",
         description="What to look for: objects up to 15 pixels across, or broad change between dates.",
     )
-    detector: str | None = Field(default=None, description="Run this published method alone, not the default chain.")
+    detector: MethodName | None = Field(
+        default=None, description="Run this published method alone, not the default chain."
+    )
     false_alarm_rate: float = Field(
         default=1e-5, ge=1e-12, le=0.1, description="Share of unchanged pixels that may exceed the threshold."
     )
@@ -108,7 +122,9 @@ class Settings(SettingsGroup):
     guard_window: WindowSide | None = Field(
         default=None, description="Side of the square that cc-local and ce-local leave out of both windows."
     )
-    fuse: tuple[str, ...] = Field(default=(), description="A further detector to vote beside --detector. May repeat.")
+    fuse: tuple[MethodName, ...] = Field(
+        default=(), description="A further detector to vote beside --detector. May repeat."
+    )
     votes: int | None = Field(
         default=None, ge=1, description="How many fused detectors must agree. A majority if unset."
     )

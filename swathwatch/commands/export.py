@@ -19,7 +19,7 @@ _ENDINGS |= {".tif": "geotiff", ".tiff": "geotiff", ".html": "html"}
 
 def command(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
-    form: Annotated[Form | None, typer.Option("--format", help=_FORM_HELP)] = None,
+    form: Annotated[Form | None, typer.Option("--format", case_sensitive=False, help=_FORM_HELP)] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write. Default: standard output.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace --out if it exists.")] = False,
     min_significance: Annotated[float | None, typer.Option(metavar="X", help="Leave out weaker alerts.")] = None,

@@ -18,7 +18,8 @@ def command(
         typer.Argument(metavar="ENDPOINT", help=f"One or more feeds. Default: {DEFAULT_ALERTS}."),
     ] = None,
     form: Annotated[
-        Literal["text", "jsonl"] | None, typer.Option("--format", help="Default: text on a terminal, otherwise jsonl.")
+        Literal["text", "jsonl"] | None,
+        typer.Option("--format", case_sensitive=False, help="Default: text on a terminal, otherwise jsonl."),
     ] = None,
     topic: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_TOPIC_HELP)] = None,
     from_seq: Annotated[int, typer.Option(metavar="N", min=0, help="The first alert message wanted.")] = 0,

@@ -3,7 +3,9 @@ from pathlib import Path
 import pytest
 
 from sensors.files.settings import Reading
+from sensors.navigation.settings import Camera
 from stream.errors import SwathwatchError
+from stream.settings import Settings
 from swathwatch.settings_file import read_settings_file
 
 CLEAN = """version = 1
@@ -80,3 +82,13 @@ def test_a_slip_is_named_with_its_remedy(tmp_path, text, message):
 def test_a_missing_file(tmp_path):
     with pytest.raises(SwathwatchError, match="No such file"):
         read_settings_file(tmp_path / "absent.toml")
+
+
+def test_word_valued_settings_take_any_letter_case():
+    given = Settings(preset="Land-Cover", rank="FULL", detector="HACD", fuse=["CC"], nu=" Estimate ")
+    assert given == Settings(preset="land-cover", rank="full", detector="hacd", fuse=["cc"], nu="estimate")
+    assert Camera(first_sample="Right", navigation_format="SBET").first_sample == "right"
+    assert Reading(interleave="BIL", dataset="BIL").model_dump(exclude_unset=True) == {
+        "interleave": "bil",
+        "dataset": "BIL",
+    }
