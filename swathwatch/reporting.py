@@ -53,7 +53,8 @@ class Background:
 
 
 if __name__ == "__main__":
-    os.nice(19)
+    if hasattr(os, "nice"):
+        os.nice(19)
     from sinks.report.page import write_report
 
     write_report(Path(sys.argv[1]))

@@ -4,6 +4,7 @@ import mmap
 import os
 import shutil
 import tempfile
+import threading
 from io import BufferedIOBase
 from typing import IO
 
@@ -21,6 +22,8 @@ MAPPED_BYTES = 1 << 23
 LONG_RUN_BYTES = 1 << 15
 # So are runs this far apart, if they are not many.
 WIDE_GAP_BYTES, FEW_RUNS = 1 << 10, 1024
+# Windows has no call that reads at an offset.
+CAN_READ_AT = hasattr(os, "preadv")
 
 
 class RawRaster(FileRaster):
@@ -36,6 +39,7 @@ class RawRaster(FileRaster):
         self._strides = (sizes[axes[1]] * sizes[axes[2]] * item, sizes[axes[2]] * item, item)
         self._to_result = tuple(axes.index(axis) for axis in "lbs")
         self.has_dear_reads = axes[0] != "l" and (info.bands > 1 or axes[1] != "l")
+        self._seeking = threading.Lock()
         self._native = details.dtype.newbyteorder("=")
 
     def read(self, rows: slice, columns: slice) -> Array:
@@ -64,7 +68,8 @@ class RawRaster(FileRaster):
             return
         piece_span = _span_bytes(window[0], strides[1:])
         are_runs, are_long = piece_span == window[0].nbytes, piece_span >= LONG_RUN_BYTES
-        if is_narrow and are_runs and (are_long or (strides[0] >= WIDE_GAP_BYTES and len(window) <= FEW_RUNS)):
+        are_apart = strides[0] >= WIDE_GAP_BYTES and len(window) <= FEW_RUNS
+        if CAN_READ_AT and is_narrow and are_runs and (are_long or are_apart):
             self._read_runs(window, start, strides[0])
             return
         if (
@@ -91,12 +96,21 @@ class RawRaster(FileRaster):
     def _read_run(self, window: Array, start: int) -> None:
         unread = window.data.cast("B")
         while unread:
-            count = os.preadv(self._file.fileno(), [unread], start)
+            count = self._read_at(unread, start)
             if not count:
                 raise ValueError("the file has become shorter")
             unread, start = unread[count:], start + count
         if not self.details.dtype.isnative:
             window.byteswap(inplace=True)
+
+    def _read_at(self, buffer: memoryview, start: int) -> int:
+        if CAN_READ_AT:
+            return os.preadv(self._file.fileno(), [buffer], start)
+        with self._seeking:
+            self._file.seek(start)
+            content = self._file.read(min(len(buffer), MAPPED_BYTES))
+        buffer[: len(content)] = content
+        return len(content)
 
     def _copy_mapped(self, window: Array, start: int, strides: tuple[int, ...]) -> None:
         lead = start % mmap.ALLOCATIONGRANULARITY

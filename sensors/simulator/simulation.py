@@ -120,7 +120,7 @@ def simulate(scenario: Scenario | None = None, ground: Raster | None = None) -> 
 def _check_memory(shape: tuple[int, int], pixel_bytes: int, size: tuple[int, int]) -> None:
     """The ground and the flight's geometry are held whole."""
     needed = math.prod(shape) * pixel_bytes + math.prod(size) * ROUTE_PIXEL_BYTES
-    if needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
         raise SwathwatchError(
             f"a flight of {size[0]:,} x {size[1]:,} over {shape[0]:,} x {shape[1]:,} pixels needs about "
             f"{needed / 1e9:,.0f} GB of memory; make it smaller"

@@ -1,8 +1,6 @@
 """Takes a run folder for one writer, and picks up what an earlier one left there."""
 
 import contextlib
-import fcntl
-import os
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +10,7 @@ from sinks.folder import layout
 from sinks.folder.flight_writer import FlightWriter
 from sinks.folder.journal import JournalWriter
 from sinks.folder.layout import LineState
+from sinks.folder.lock import locked
 from sinks.folder.reader import StoredFlight, stored_flights
 from sinks.ledger import FlightAccount, Ledger
 from sinks.messages import FlightLabel
@@ -40,15 +39,15 @@ def refuse_used(path: Path, resume: bool) -> None:
 
 
 class Claim:
-    """The lock is the operating system's, so it ends with the process however that ends."""
+    """Holds the folder's lock until `release`."""
 
     def __init__(self, path: Path, live: bool) -> None:
         refuse_used(path, resume=live)
         path.mkdir(parents=True, exist_ok=True)
         self.path = path
-        self._lock = os.open(path, os.O_RDONLY)
+        self._lock = contextlib.ExitStack()
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._lock.enter_context(locked(path))
             self.summary: dict[str, Any] = layout.read_json(path / layout.SUMMARY) or {}
             flights = stored_flights(path)
             self.journal = JournalWriter(path / layout.JOURNAL, durable=live)
@@ -71,7 +70,7 @@ class Claim:
         self.unfinished = last if last and last.ended in (None, "silence", "stopped") else None
 
     def release(self) -> None:
-        os.close(self._lock)
+        self._lock.close()
 
     def _account(self, stored: StoredFlight) -> FlightAccount:
         """The line records, not the summary, are the truth: they were written more recently."""

@@ -36,8 +36,9 @@ class RowFile:
 
     def __init__(self, path: Path, blank: Array) -> None:
         self._blank = blank.tobytes()
-        self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        self.rows = os.fstat(self._descriptor).st_size // len(self._blank)
+        path.touch()
+        self._file = path.open("r+b", buffering=0)
+        self.rows = self._file.seek(0, os.SEEK_END) // len(self._blank)
 
     def write(self, row: int, records: Array) -> None:
         self.extend(row)
@@ -49,19 +50,20 @@ class RowFile:
 
     def trim(self) -> None:
         """Remove the part of a record that a full disk or a power cut left."""
-        os.ftruncate(self._descriptor, self.rows * len(self._blank))
+        self._file.truncate(self.rows * len(self._blank))
 
     def sync(self) -> None:
-        os.fsync(self._descriptor)
+        os.fsync(self._file.fileno())
 
     def close(self) -> None:
-        os.close(self._descriptor)
+        self._file.close()
 
     def _put(self, row: int, content: bytes) -> None:
         view, offset = memoryview(content), row * len(self._blank)
         try:
+            self._file.seek(offset)
             while view:
-                written = os.pwrite(self._descriptor, view, offset)
+                written = self._file.write(view)
                 view, offset = view[written:], offset + written
         except OSError:
             self.trim()

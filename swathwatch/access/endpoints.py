@@ -33,6 +33,8 @@ def check_exposure(endpoint: str, protected: bool) -> None:
 def check_free(endpoint: str) -> None:
     """Fail early on an endpoint that is bound later, without accepting anyone's connection meanwhile."""
     if endpoint.startswith("ipc://"):
+        if not hasattr(plain, "AF_UNIX"):
+            raise SwathwatchError(f"cannot listen on {endpoint}: this system has no Unix sockets; use tcp://")
         with plain.socket(plain.AF_UNIX) as probe, contextlib.suppress(OSError):
             if probe.connect_ex(endpoint.removeprefix("ipc://")) == 0:  # ZeroMQ would take the path from its owner.
                 raise SwathwatchError(f"cannot listen on {endpoint}: address already in use")

@@ -1,12 +1,11 @@
 """Takes a campaign's folder, sees its jobs through, and ends with the table."""
 
 import contextlib
-import fcntl
 import json
-import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from sinks.folder.lock import locked
 from stream.errors import SwathwatchError
 from swathwatch.campaign import results
 from swathwatch.campaign.jobs import RUNS, Job
@@ -62,10 +61,9 @@ def _claimed(out: Path) -> Iterator[None]:
     if out.exists() and not out.is_dir():
         raise SwathwatchError(f"{out} is a file: --out names a folder")
     out.mkdir(parents=True, exist_ok=True)
-    lock = os.open(out, os.O_RDONLY)
-    try:
+    with contextlib.ExitStack() as held:
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            held.enter_context(locked(out))
         except BlockingIOError:
             raise SwathwatchError(f"another campaign is writing to {out}: choose another --out") from None
         if not _holds_campaign(out):
@@ -74,8 +72,6 @@ def _claimed(out: Path) -> Iterator[None]:
                     raise SwathwatchError(f"{out} has its own {name}: choose another --out")
             write_json(out / results.STORED, results.stored([]))
         yield
-    finally:
-        os.close(lock)
 
 
 def _holds_campaign(out: Path) -> bool:
