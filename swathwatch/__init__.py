@@ -3,9 +3,10 @@
 What this module exports is the whole public Python API. docs/python.md describes it.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from swathwatch.api.lazy import resolve as __getattr__  # noqa: F401
+from swathwatch.api.lazy import resolve as _resolve
+from swathwatch.own_packages import own_packages as _own_packages
 
 if TYPE_CHECKING:
     from sinks.folder.reader import RunFolder
@@ -16,3 +17,9 @@ if TYPE_CHECKING:
     from swathwatch.api.subscriber import Subscriber
 
 __all__ = ["Alert", "Detector", "RunFolder", "ScoredLine", "Sender", "Subscriber", "SwathwatchError", "detect"]
+
+
+def __getattr__(name: str) -> Any:
+    with _own_packages():
+        globals()[name] = found = _resolve(name)
+    return found
