@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+FLOORS ?= build/floors
+
+.PHONY: demo test lint floors
 
 demo: $(VENV)/.product
 	$(BIN)/swathwatch demo
@@ -17,6 +19,15 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The lowest versions that pyproject.toml allows. They have wheels for Python 3.11, so PYTHON should be that.
+floors:
+	$(PYTHON) -m venv --clear $(FLOORS)
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/pip install -q -c $(FLOORS)/floors.txt ".[console,mqtt,campaign]"
+	$(FLOORS)/bin/python -c "import aiohttp, distributed, h5py, matplotlib.figure, paho.mqtt.client, rasterio, shapely"
+	$(FLOORS)/bin/swathwatch --help > /dev/null
+	$(FLOORS)/bin/swathwatch demo
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
