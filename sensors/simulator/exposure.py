@@ -3,19 +3,20 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 from scipy import ndimage, special
 
+from sensors.simulator.clouds import Cloud
 from sensors.simulator.ground import Ground
 from sensors.simulator.objects import PlantedObject
+from sensors.simulator.optics import Optics
 from sensors.simulator.scenario import Scenario
+from sensors.simulator.shadows import cast_shadows
 from sensors.simulator.textures import smooth_field
 from stream.arrays import Array, Doubles, Floats
 
 BLOCK_VALUES = 1_000_000
 SUN_AZIMUTH_DEG, SUN_SWING_DEG = 150.0, 6.0
-LONGEST_SHADOW = 5.0
 READ_NOISE_SHARE = 0.1
 
 
@@ -34,9 +35,17 @@ class Light:
 
 
 def light(
-    ground: Ground, scene: Doubles, places: Doubles, change: float, clouds: float, rng: np.random.Generator
+    ground: Ground,
+    scene: Doubles,
+    places: Doubles,
+    rng: np.random.Generator,
+    *,
+    casts_shadows: bool,
+    change: float = 0.0,
+    clouds: float = 0.0,
+    sun_turn_deg: float = 0.0,
 ) -> Light:
-    """The light on a pass, `change` away from that on the reference."""
+    """The light on a pass, `change` away from that on the reference. `clouds` is the share in their shadow."""
     shape = places.shape[:2]
     colour = np.linspace(0, 1, scene.shape[1])
     gain = np.exp(change * (-0.15 + 0.08 * np.cos(3 * colour + rng.uniform(0, 2 * np.pi))))
@@ -45,7 +54,8 @@ def light(
     shade = np.zeros(shape)
     if ground.haze is not None:
         haze += ground.haze
-        shadows = _shadows(ground.relief, SUN_AZIMUTH_DEG + change * SUN_SWING_DEG)
+    if casts_shadows:
+        shadows = cast_shadows(ground.relief, SUN_AZIMUTH_DEG + change * SUN_SWING_DEG + sun_turn_deg)
         shade = ndimage.map_coordinates(shadows, np.moveaxis(places, -1, 0), mode="mirror")
     if clouds:
         cover = smooth_field(rng, shape, 24)
@@ -54,19 +64,12 @@ def light(
     return Light(*(np.asarray(part, np.float32) for part in (gain, haze, direct, brightness, shade)))
 
 
-def _shadows(relief: Floats, azimuth_deg: float) -> Floats:
-    towards_sun = np.array([np.sin(np.radians(azimuth_deg)), -np.cos(np.radians(azimuth_deg))])
-    depth = np.zeros_like(relief)
-    for distance in np.arange(0.5, LONGEST_SHADOW, 0.5):
-        shift = np.column_stack([np.eye(2), -distance * towards_sun])
-        blocker = cv2.warpAffine(relief, shift, relief.shape[::-1], borderMode=cv2.BORDER_REFLECT_101)
-        depth = np.maximum(depth, blocker - relief - np.float32(distance / LONGEST_SHADOW))
-    return np.asarray(cv2.GaussianBlur(np.clip(6 * depth, 0, 1), (0, 0), 0.6), np.float32)
-
-
 @dataclass(frozen=True)
 class Exposure:
-    """`surface` gives a new array of the bare ground's spectra, (lines, samples, bands), for a slice of lines."""
+    """`surface` gives a new array of the bare ground's spectra, (lines, samples, bands), for a slice of lines.
+
+    It, `places`, `light` and `cloud` describe the sharp rendering, from which `optics` makes the pass's own pixels.
+    """
 
     surface: Callable[[slice], Floats]
     places: Doubles
@@ -76,10 +79,12 @@ class Exposure:
     scenario: Scenario
     dtype: type[np.uint16] | type[np.float32]
     noise_seed: int
+    optics: Optics
+    cloud: Cloud | None
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return self.places.shape[0], self.places.shape[1], len(self.mean_spectrum)
+        return self.optics.size(self.places.shape[0]), self.optics.size(self.places.shape[1]), len(self.mean_spectrum)
 
     def cube(self) -> Array:
         cube = np.empty(self.shape, self.dtype)
@@ -91,21 +96,28 @@ class Exposure:
         """The pass a few lines at a time, the same at every call."""
         lines, samples, bands = self.shape
         rng = np.random.default_rng(self.noise_seed)
-        step = max(1, BLOCK_VALUES // (samples * bands))
+        # The lines that a blur draws on are rendered with each block, so blocks are not made much shorter than that.
+        step = max(1, self.optics.reach, int(BLOCK_VALUES / self.optics.binning**2) // (samples * bands))
         for start in range(0, lines, step):
             rows = slice(start, min(start + step, lines))
-            values = self.surface(rows)
-            self._paint(values, self.places[rows])
-            lit = self.light.shade[rows, :, None] * (-self.light.direct * self.light.gain)
-            lit += self.light.gain
-            lit *= self.light.brightness[rows, :, None]
-            values *= lit
-            values += self.light.haze
+            values = self.optics.seen(self._sharp, len(self.places), rows)
             if self.scenario.noise:
                 self._add_noise(values, rng)
             if self.dtype is np.uint16:
                 np.clip(np.rint(values, out=values), 1, 65534, out=values)
             yield rows, values.astype(self.dtype, copy=False)
+
+    def _sharp(self, rows: slice) -> Floats:
+        values = self.surface(rows)
+        self._paint(values, self.places[rows])
+        lit = self.light.shade[rows, :, None] * (-self.light.direct * self.light.gain)
+        lit += self.light.gain
+        lit *= self.light.brightness[rows, :, None]
+        values *= lit
+        values += self.light.haze
+        if self.cloud:
+            self.cloud.cover(values, rows)
+        return values
 
     def _paint(self, values: Floats, places: Doubles) -> None:
         low, high = np.array([(places[..., axis].min(), places[..., axis].max()) for axis in (0, 1)]).T

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from stream.arrays import Doubles, Floats, Mask
+from stream.arrays import Array, Doubles, Floats, Mask
 from stream.errors import SwathwatchError
 from stream.reference.raster import MapGrid, Raster
 
@@ -18,7 +18,7 @@ class Ground:
     """`layers` is (rows, columns, k): the spectra themselves or, to save memory, their weights on a (k, bands) basis.
 
     `relief` is height as a share of the tallest roof. A real image has its haze and shadows in it already, so only a
-    synthetic ground has a `haze` to add and casts shadows.
+    synthetic ground has a `haze` to add and casts shadows. It also knows its `fields`, and numbers their pixels from 1.
     """
 
     layers: Floats
@@ -28,6 +28,7 @@ class Ground:
     haze: Floats | None = None
     wavelengths_nm: tuple[float, ...] | None = None
     grid: MapGrid | None = None
+    fields: Array | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -45,8 +46,11 @@ class Ground:
 
     def sample(self, rng: np.random.Generator) -> Doubles:
         """Spectra from all over the scene, (SAMPLED_PIXELS, bands)."""
-        rows, columns = np.unravel_index(rng.choice(np.flatnonzero(self.valid), SAMPLED_PIXELS), self.shape)
-        return self.spectra(self.layers[rows, columns]).astype(np.float64)
+        return self.spectra(self.layers[self.valid_pixels(rng, SAMPLED_PIXELS)]).astype(np.float64)
+
+    def valid_pixels(self, rng: np.random.Generator, count: int) -> tuple[Array, ...]:
+        """The rows and the columns of some pixels, drawn at random."""
+        return np.unravel_index(rng.choice(np.flatnonzero(self.valid), count), self.shape)
 
 
 def real_ground(raster: Raster) -> Ground:

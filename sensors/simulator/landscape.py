@@ -49,6 +49,7 @@ def synthetic_ground(rng: np.random.Generator, shape: tuple[int, int], bands: in
         basis=basis.astype(np.float32),
         haze=spectra.haze_counts(centres_nm).astype(np.float32),
         wavelengths_nm=tuple(centres_nm.tolist()),
+        fields=plan.field_numbers(),
     )
 
 
@@ -65,12 +66,20 @@ class _Plan:
         self._axes = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
         self._roads: list[tuple[Doubles, float]] = []
         self._parcels: list[tuple[Doubles, Doubles]] = []
+        self._fields: list[list[int]] = []
         self.mixtures: list[list[float]] = []
         self.heights: list[float] = []
         self._patch(grass=1)
 
     def shrink(self, by_patch: Array) -> Array:
         return cv2.resize(by_patch[self._patches], self._shape[::-1], interpolation=cv2.INTER_AREA)
+
+    def field_numbers(self) -> Array:
+        """For each pixel, the field or meadow that it lies in, counted from 1, or 0."""
+        by_patch = np.zeros(len(self.heights), np.int32)
+        for number, patches in enumerate(self._fields, 1):
+            by_patch[patches] = number
+        return by_patch[self._patches[::FINENESS, ::FINENESS]]
 
     def lay_out(self) -> None:
         reach = np.abs(self._axes) @ self._shape[::-1] / 2 + 8
@@ -103,8 +112,10 @@ class _Plan:
 
     def _field(self, low: Doubles, high: Doubles) -> None:
         crop, straw, loam, sand = self._rng.dirichlet([0.6, 0.3, 0.3, 0.15])
-        self._box(low + 0.8, high - 0.8, self._patch(crop=crop, straw=straw, loam=loam, sand=sand))
+        sown = self._patch(crop=crop, straw=straw, loam=loam, sand=sand)
+        self._box(low + 0.8, high - 0.8, sown)
         tracks = self._patch(crop=0.8 * crop, straw=0.85 * straw, loam=0.9 * loam + 0.1, sand=0.9 * sand)
+        self._fields.append([sown, tracks])
         axis = int(np.argmin(high - low))
         for place in np.arange(low[axis] + 3, high[axis] - 3, self._rng.uniform(4, 9)):
             start, stop = low + 2, high - 2
@@ -113,7 +124,9 @@ class _Plan:
 
     def _meadow(self, low: Doubles, high: Doubles) -> None:
         dry = self._rng.uniform(0, 0.4)
-        self._box(low, high, self._patch(grass=1 - dry, straw=dry))
+        pasture = self._patch(grass=1 - dry, straw=dry)
+        self._box(low, high, pasture)
+        self._fields.append([pasture])
         pond, radius = self._rng.uniform(0.7 * low + 0.3 * high, 0.3 * low + 0.7 * high), (high - low).min() / 4
         self._blob(pond, radius + 1, self._patch(loam=0.7, grass=0.3))
         self._blob(pond, radius, self._patch(water=0.95, loam=0.05))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from sensors.simulator.ground import Ground
 from sensors.simulator.scenario import Scenario
-from stream.arrays import Doubles, Floats
+from stream.arrays import Doubles, Floats, Mask
 from stream.errors import SwathwatchError
 
 SENSOR_BLUR = 0.4
@@ -20,7 +20,7 @@ VISIBLE_NM = (450, 550, 700)
 
 @dataclass(frozen=True)
 class PlantedObject:
-    """A square, `size` pixels across, centred on a row and column of the reference."""
+    """A square, `size` pixels across, centred on a row and column of the ground."""
 
     kind: Literal["arrival", "departure"]
     size: float
@@ -44,14 +44,19 @@ class PlantedObject:
         return np.asarray(self.fill * overlap.prod(axis=-1), np.float32)
 
 
-def plant(scenario: Scenario, ground: Ground, places: Doubles, rng: np.random.Generator) -> list[PlantedObject]:
-    """Scatter objects, well apart, over ground that both passes see. In the papers' pairs they fill whole pixels."""
+def plant(
+    scenario: Scenario, ground: Ground, places: Doubles, clouded: Mask, rng: np.random.Generator
+) -> list[PlantedObject]:
+    """Scatter objects, well apart, over ground that both passes see. In the papers' pairs they fill whole pixels.
+
+    `clouded` marks the test pixels whose ground is under cloud in either pass.
+    """
     place_rng, material_rng = rng.spawn(2)
     scene = ground.sample(material_rng)
     sizes = np.resize(scenario.object_size, scenario.objects)
     leaving = place_rng.permutation(scenario.objects) < round(scenario.departures * scenario.objects)
     planted = []
-    for centre, size, leaves in zip(_scatter(sizes, ground, places, place_rng), sizes, leaving, strict=True):
+    for centre, size, leaves in zip(_scatter(sizes, ground, places, clouded, place_rng), sizes, leaving, strict=True):
         if scenario.pair:
             centre = np.rint(centre) + (np.ceil(size) + 1) % 2 / 2
         if scenario.material == "foreign":
@@ -67,7 +72,8 @@ def plant(scenario: Scenario, ground: Ground, places: Doubles, rng: np.random.Ge
     return planted
 
 
-def _scatter(sizes: Doubles, ground: Ground, places: Doubles, rng: np.random.Generator) -> Doubles:
+def _scatter(sizes: Doubles, ground: Ground, places: Doubles, clouded: Mask, rng: np.random.Generator) -> Doubles:
+    to_cloud = ndimage.distance_transform_edt(~clouded) if clouded.any() else np.broadcast_to(np.inf, clouded.shape)
     centres = np.full((len(sizes), 2), np.inf)
     for placed, index in enumerate(np.argsort(-sizes, kind="stable")):
         margin = sizes[index] * 0.71 + EDGE_MARGIN
@@ -76,6 +82,7 @@ def _scatter(sizes: Doubles, ground: Ground, places: Doubles, rng: np.random.Gen
             if (
                 _inside(np.array([line, sample]), places.shape[:2], margin)
                 and _inside(centre, ground.shape, margin)
+                and to_cloud[line, sample] > margin
                 and ground.valid[round(centre[0]), round(centre[1])]
                 and (np.abs(centres - centre).max(axis=1) >= (sizes + sizes[index]) / 2 + CLEARANCE).all()
             ):
@@ -84,7 +91,7 @@ def _scatter(sizes: Doubles, ground: Ground, places: Doubles, rng: np.random.Gen
         else:
             raise SwathwatchError(
                 f"only {placed} of {len(sizes)} objects fit on the ground that both passes see; "
-                "ask for fewer or smaller objects, a larger flight or a smaller offset"
+                "ask for fewer or smaller objects, a larger flight, a smaller offset or less cloud"
             )
     return centres
 

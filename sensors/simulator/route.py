@@ -1,6 +1,6 @@
 """The test pass's geometry: where each sample truly looks, and where the navigation says it does."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyproj import Geod
@@ -17,15 +17,15 @@ from stream.errors import SwathwatchError
 from stream.reference.raster import MapGrid
 
 DEFAULT_LINES, DEFAULT_SAMPLES = 400, 200
-MAP_MARGIN = 10
 WARP_SCALE = 16
+NOD_LINES = 2
 GROUND_HEIGHT_M = 200.0
 _ELLIPSOID = Geod(ellps="WGS84")
 
 
 @dataclass(frozen=True)
 class Route:
-    """`places` is the reference row and column that each test pixel shows; the rest is what the aircraft reports."""
+    """`places` is the ground's row and column that each test pixel shows; the rest is what the aircraft reports."""
 
     places: Doubles
     positions: Doubles
@@ -38,14 +38,14 @@ def synthetic_shape(scenario: Scenario) -> tuple[int, int]:
     lines, samples = scenario.lines or DEFAULT_LINES, scenario.samples or DEFAULT_SAMPLES
     if scenario.pair:
         return lines, samples
-    length, margin = (lines * scenario.speed_ratio, MAP_MARGIN) if scenario.positions else (lines, 0)
-    rows, columns = np.rint(np.abs(_axes(scenario)).T @ (length, samples)).astype(int) + 2 * margin
+    length, margin = (lines * scenario.speed_ratio, scenario.reference_margin) if scenario.positions else (lines, 0)
+    rows, columns = np.rint(np.abs(track_axes(scenario)).T @ (length, samples)).astype(int) + 2 * margin
     return int(rows), int(columns)
 
 
 def fitted_size(scenario: Scenario, shape: tuple[int, int]) -> tuple[int, int]:
     """Lines and samples: as asked, or else the ground's proportions, shrunk until the turned flight fits on it."""
-    axes = np.abs(_axes(scenario))
+    axes = np.abs(track_axes(scenario))
     size = np.array(shape if axes[0, 0] >= axes[0, 1] else shape[::-1])
     lines, samples = size * (shape / (axes.T @ size)).min() + 1e-6
     if scenario.positions:
@@ -55,9 +55,9 @@ def fitted_size(scenario: Scenario, shape: tuple[int, int]) -> tuple[int, int]:
 
 def fly(scenario: Scenario, size: tuple[int, int], relief: Floats, grid: MapGrid, rng: np.random.Generator) -> Route:
     lines, samples = size
-    wobble_rng, error_rng, warp_rng = rng.spawn(3)
+    wobble_rng, error_rng, warp_rng, shake_rng = rng.spawn(4)
     chart = MapPixels(grid)
-    forward, right = _axes(scenario)
+    forward, right = track_axes(scenario)
     altitude = samples / 2 / np.tan(np.radians(scenario.swath_angle_deg / 2))
     tilt = np.radians(scenario.look_forward_deg)
     nadirs = _track(scenario, size, relief.shape) - altitude * np.sin(tilt) * forward
@@ -87,14 +87,17 @@ def fly(scenario: Scenario, size: tuple[int, int], relief: Floats, grid: MapGrid
         raise SwathwatchError("the simulated camera looks above the horizon; ask for less roll, tilt or swath angle")
     if scenario.misregistration:
         places += scenario.misregistration * np.stack([smooth_field(warp_rng, size, WARP_SCALE) for _ in "rc"], -1)
+    places += _shake(scenario, lines, shake_rng)[:, None]
     if scenario.building_height:
         lean = (nadirs[:, None] - places) / (altitude * np.cos(tilt)) * scenario.building_height
         places += lean * _first_hit(places, lean, relief)[..., None]
-    reported = poses(chart.points(nadirs + _navigation_error(scenario, lines, error_rng)))
+    fixes = chart.points(nadirs + _navigation_error(scenario, lines, error_rng))
+    held = fixes[np.arange(lines) // scenario.lines_per_fix * scenario.lines_per_fix]
+    reported = [_misreported(pose, scenario) for pose in poses(held)]
     return Route(places, np.array([model.locate(pose) for pose in reported]), reported, camera)
 
 
-def _axes(scenario: Scenario) -> Doubles:
+def track_axes(scenario: Scenario) -> Doubles:
     """Unit steps in (row, column), forward and to the right."""
     sine, cosine = np.sin(np.radians(scenario.heading_deg)), np.cos(np.radians(scenario.heading_deg))
     return np.array([[-cosine, sine], [sine, cosine]]).round(12)
@@ -103,7 +106,7 @@ def _axes(scenario: Scenario) -> Doubles:
 def _track(scenario: Scenario, size: tuple[int, int], shape: tuple[int, ...]) -> Doubles:
     """The row and column at the middle of each line in level flight."""
     lines, samples = size
-    forward = _axes(scenario)[0]
+    forward = track_axes(scenario)[0]
     if scenario.positions:
         start = (np.array(shape) - 1) / 2 - forward * (lines - 1) / 2 * scenario.speed_ratio
     elif forward[0] == 1:
@@ -144,7 +147,22 @@ def _navigation_error(scenario: Scenario, lines: int, rng: np.random.Generator) 
     bias_angle, drift_angle = rng.uniform(0, 2 * np.pi, 2)
     drift = np.sin(0.65 * np.pi * progress) * np.exp(1j * (drift_angle + rng.uniform(-2, 2) * progress))
     error = scenario.navigation_bias * np.exp(1j * bias_angle) + scenario.navigation_drift * drift / np.abs(drift).max()
-    return np.column_stack([error.real, error.imag])
+    offset = np.array([scenario.navigation_offset_along, scenario.navigation_offset_across]) @ track_axes(scenario)
+    return np.asarray(np.column_stack([error.real, error.imag]) + offset)
+
+
+def _misreported(pose: Pose, scenario: Scenario) -> Pose:
+    if scenario.heading_error_deg:
+        pose = replace(pose, heading_deg=(pose.heading_deg + scenario.heading_error_deg) % 360)
+    return replace(pose, height_m=pose.height_m + scenario.height_error * (pose.height_m - GROUND_HEIGHT_M))
+
+
+def _shake(scenario: Scenario, lines: int, rng: np.random.Generator) -> Doubles:
+    """Each line's step in (row, column). A small aircraft rolls more quickly than it pitches."""
+    along, across = rng.standard_normal((2, lines))
+    steps = np.column_stack([ndimage.gaussian_filter1d(along, NOD_LINES), across])
+    steps = (steps - steps.mean(axis=0)) / steps.std(axis=0) * (scenario.shake_along, scenario.shake_across)
+    return np.asarray(steps @ track_axes(scenario))
 
 
 def _first_hit(places: Doubles, lean: Doubles, relief: Floats) -> Doubles:

@@ -1,17 +1,30 @@
 """What to simulate."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from stream.settings import SettingsGroup
 
 Size = Annotated[float, Field(ge=0.1, le=64)]
+Blur = Annotated[float, Field(ge=0, le=8)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+# What makes a real second pass unlike the first.
+PASS_DIFFERENCES = (
+    *("test_blur_along", "test_blur_across", "reference_blur_along", "reference_blur_across", "reference_pixel"),
+    *("shake_along", "shake_across", "hard_shadows", "sun_turn_deg", "changed_fields", "changed_half_swath"),
+    *("test_cloud", "reference_cloud"),
+)
+NAVIGATION_FAULTS = (
+    *("heading_error_deg", "height_error", "lines_per_fix", "navigation_offset_along", "navigation_offset_across"),
+    "reference_margin",
+)
 
 
 class Scenario(SettingsGroup):
-    """Lengths are in pixels of the reference, and headings are clockwise from its top."""
+    """Lengths are in pixels as wide as the flight's samples, and headings are clockwise from the reference's top."""
 
     section = "simulation"
 
@@ -72,9 +85,60 @@ class Scenario(SettingsGroup):
         default=0.0, ge=-45, le=45, description="Tilt of the camera, for parallax along the track."
     )
 
+    test_blur_along: Blur = Field(default=0.0, description="Gaussian sigma that softens the test along the track.")
+    test_blur_across: Blur = Field(default=0.0, description="The same across the track.")
+    reference_blur_along: Blur = Field(
+        default=0.0, description="Gaussian sigma that softens the reference along the test's track."
+    )
+    reference_blur_across: Blur = Field(default=0.0, description="The same across the track.")
+    reference_pixel: float = Field(
+        default=1.0, ge=0.2, le=8, description="Side of a reference pixel: under 1 is finer than the flight."
+    )
+    shake_along: float = Field(
+        default=0.0, ge=0, le=3, description="Standard deviation of a quick, unreported nodding along the track."
+    )
+    shake_across: float = Field(
+        default=0.0, ge=0, le=10, description="Standard deviation of each line's own, unreported sideways jump."
+    )
+    hard_shadows: float = Field(
+        default=0.0, ge=0, le=0.3, description="Share of the ground under small tall things that cast hard shadows."
+    )
+    sun_turn_deg: float | None = Field(
+        default=None, ge=-180, le=180, description="How far the shadows turn between the passes: 90 with hard shadows."
+    )
+    changed_fields: Share = Field(default=0.0, description="Share of the fields that have another crop in the test.")
+    changed_half_swath: Share = Field(
+        default=0.0, description="Share of the lines, in mid-flight, where one new field covers half the swath."
+    )
+    test_cloud: Share = Field(default=0.0, description="Share of the test pass under opaque cloud.")
+    reference_cloud: Share = Field(default=0.0, description="Share of the reference under opaque cloud.")
+
+    heading_error_deg: float = Field(default=0.0, ge=-180, le=180, description="Added to the reported heading.")
+    height_error: float = Field(
+        default=0.0, ge=-0.9, le=4, description="Error of the reported height, as a share of that above the ground."
+    )
+    lines_per_fix: int = Field(default=1, ge=1, description="Each reported position is held for this many lines.")
+    navigation_offset_along: float = Field(default=0.0, description="The reported positions lie this far ahead.")
+    navigation_offset_across: float = Field(default=0.0, description="They lie this far to the right of the track.")
+    reference_margin: int = Field(
+        default=10, ge=0, le=2000, description="How far a synthetic map reaches beyond the flight on each side."
+    )
+
     pair: Literal["whole", "sub-pixel", "smooth"] | None = Field(
         default=None, description="Make the papers' test pair with this kind of misregistration, not a flight."
     )
     pair_shift: float = Field(
         default=1.0, ge=0, le=64, description="The pair's shift in pixels; for smooth, the largest."
     )
+
+    def at_default(self, name: str) -> bool:
+        return bool(getattr(self, name) == Scenario.model_fields[name].default)
+
+    @model_validator(mode="after")
+    def _refuse_what_would_do_nothing(self) -> Self:
+        for name in (name for name in PASS_DIFFERENCES + NAVIGATION_FAULTS if not self.at_default(name)):
+            if self.pair:
+                raise ValueError(f"{name} applies to a flight, and not to the papers' pairs")
+            if name in NAVIGATION_FAULTS and not self.positions:
+                raise ValueError(f"{name} needs positions")
+        return self

@@ -12,11 +12,12 @@ from sensors.navigation.settings import Camera
 from sensors.recorded_files import LOCATION_FIELDS
 from sensors.simulator.demo_flight import FlightPaths, flight_paths
 from sensors.simulator.route import Route
+from sensors.simulator.scenario import NAVIGATION_FAULTS, PASS_DIFFERENCES
 from sensors.simulator.simulation import Simulation
 from stream.errors import SwathwatchError
 
 TRUTH_VERSION = 1
-_OTHER_FILES = ("truth_mask.png", "ignore_mask.png", "navigation.csv", "camera.toml")
+_OTHER_FILES = ("truth_mask.png", "ignore_mask.png", "navigation.csv", "camera.toml", "cloud_mask.png")
 _LOG_HEADER = "line,unix_time_s,lon,lat,height_m,roll_deg,pitch_deg,heading_deg"
 _LOG_FORMATS = ("%d", "%.6f", "%.10f", "%.10f", "%.4f", "%.6f", "%.6f", "%.6f")
 
@@ -32,7 +33,7 @@ def write_simulation(simulation: Simulation, folder: Path) -> FlightPaths:
     """The cubes are rendered as they are written, and are never whole in memory."""
     check_vacant(folder)
     paths = flight_paths(folder)
-    mask, ignored, log, camera = map(folder.joinpath, _OTHER_FILES)
+    mask, ignored, log, camera, clouds = map(folder.joinpath, _OTHER_FILES)
     note = {"description": "{Simulated by Swathwatch}"}
     rate = {"line rate": repr(simulation.scenario.lines_per_second)}
     for header, exposure, interleave, grid, extra in (
@@ -60,11 +61,15 @@ def write_simulation(simulation: Simulation, folder: Path) -> FlightPaths:
 
     truth = simulation.truth
     Image.fromarray(truth.mask if len(truth.objects) > 255 else truth.mask.astype(np.uint8)).save(mask)
-    Image.fromarray(truth.fringe.astype(np.uint8) * 255).save(ignored)
+    Image.fromarray((truth.fringe | truth.changed_ground & (truth.mask == 0)).astype(np.uint8) * 255).save(ignored)
+    if truth.clouded.any():
+        Image.fromarray(truth.clouded.astype(np.uint8) * 255).save(clouds)
+    # Left out, so that a seed which uses none of them gives the same file in every release.
+    unused = set(filter(simulation.scenario.at_default, PASS_DIFFERENCES + NAVIGATION_FAULTS))
     stored = {
         "version": TRUTH_VERSION,
         "objects": [asdict(item) for item in truth.objects],
-        "scenario": simulation.scenario.model_dump(mode="json"),
+        "scenario": simulation.scenario.model_dump(mode="json", exclude=unused),
     }
     paths.truth.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
     return paths
