@@ -12,15 +12,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from stream.kernels.compiler import FLOAT_FLAGS
+from stream.kernels.numba_internals import cgutils, has_avx512
 
 LANES = 32
 # Four totals of this many lanes keep the multipliers busy, and leave registers to spare.
-PART = LANES if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else LANES // 2
+PART = LANES if has_avx512() else LANES // 2
 OCTET = 8
 QUAD = 4
 SEXTET = 6

@@ -10,11 +10,11 @@ from typing import Any, Generic, TypeVar
 import numba
 import numpy as np
 from numba import types
-from numba.core import cgutils
 from numba.extending import NativeValue, intrinsic, models, register_model, unbox
 
 from stream.arrays import Array
 from stream.kernels.compiler import brief_kernel
+from stream.kernels.numba_internals import cgutils, entry_point, give_type
 
 Value = TypeVar("Value")
 
@@ -22,17 +22,31 @@ _MOST_WORDS = 512
 
 
 class Stage:
-    """Calls a kernel whose arguments always have the types that they first had, without checking them again."""
+    """Calls a kernel directly, after a check of its arguments that is cheaper than Numba's own."""
 
     def __init__(self, kernel: Callable[..., Any]) -> None:
-        self._kernel: Any = kernel
-        self.run: Callable[..., Any] = self._run_first
+        self._kernel = kernel
+        self._by_kinds: dict[object, Callable[..., Any]] = {}
 
-    def _run_first(self, *arguments: Any) -> Any:
-        result = self._kernel(*arguments)
-        compiled, *others = self._kernel.overloads.values()
-        self.run = self._kernel if others else compiled.entry_point
-        return result
+    def run(self, *arguments: Any) -> Any:
+        kinds = _kinds_of(arguments)
+        if (compiled := self._by_kinds.get(kinds)) is None:
+            compiled = self._by_kinds[kinds] = entry_point(self._kernel, arguments)
+        return compiled(*arguments)
+
+
+def _kinds_of(values: tuple[Any, ...]) -> tuple[object, ...]:
+    """Values that Numba would give different types have different kinds."""
+    kinds: list[object] = [type(values)]
+    for value in values:
+        kind = type(value)
+        if kind is Bound:
+            kinds.append(value.key)
+        elif isinstance(value, np.ndarray):
+            kinds.append((value.dtype, value.ndim, value.flags.num))
+        else:
+            kinds.append(_kinds_of(value) if isinstance(value, tuple) else kind)
+    return tuple(kinds)
 
 
 class Bound(Generic[Value]):
@@ -41,10 +55,10 @@ class Bound(Generic[Value]):
     def __init__(self, value: Value) -> None:
         self.value, self._memory = value, np.empty(_MOST_WORDS, np.int64)
         self.address = self._memory.ctypes.data
-        key = _unpack(value, self._memory)
+        self.key = key = _unpack(value, self._memory)
         if key not in _types_by_key:  # `typeof` is too slow for the middle of a flight.
             _types_by_key[key] = _BoundType(numba.typeof(value))
-        self._numba_type_ = _types_by_key[key]
+        give_type(self, _types_by_key[key])
 
 
 class _BoundType(types.Type):

@@ -26,7 +26,7 @@ def layouts(values):
 
 
 def compile_nothing_in_flight(preset):
-    from numba.core.dispatcher import Dispatcher
+    from numba.extending import is_jitted
 
     from stream.records import ScanLine
     from stream.reference.raster import ArrayRaster, MapGrid
@@ -36,7 +36,7 @@ def compile_nothing_in_flight(preset):
 
     def signatures():
         modules = [module for name, module in list(sys.modules.items()) if name.startswith("stream.")]
-        kernels = {item for module in modules for item in vars(module).values() if isinstance(item, Dispatcher)}
+        kernels = {item for module in modules for item in vars(module).values() if is_jitted(item)}
         return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
 
     compile_kernels(Settings(preset=preset))

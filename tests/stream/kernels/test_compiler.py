@@ -66,3 +66,21 @@ def test_an_install_with_nowhere_to_write_costs_a_compile(install):
     blocked.touch()
     assert run(install, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == "7 compiled"
     assert not list(install.rglob("*.nbi"))
+
+
+CONSTANT_USERS = {
+    "imported": "from constants import WIDTH\n@lean_kernel\ndef answer(x):\n    return x * WIDTH",
+    "in a module": "import constants\n@lean_kernel\ndef answer(x):\n    return x * constants.WIDTH",
+    "in an array": "from constants import TABLE\n@lean_kernel\ndef answer(x):\n    return x * TABLE[1]",
+    "in a later callee": "from constants import WIDTH\n@lean_kernel\ndef answer(x):\n    return inner(x)\n"
+    "@lean_kernel\ndef inner(x):\n    return x * WIDTH",
+}
+
+
+@pytest.mark.parametrize("use", CONSTANT_USERS)
+def test_a_changed_constant_reaches_the_kernels_that_use_it(tmp_path, use):
+    lines = ["from stream.kernels.compiler import lean_kernel", CONSTANT_USERS[use], CALLER.splitlines()[-1]]
+    (tmp_path / "caller.py").write_text("\n".join(lines))
+    for width in (32, 640):
+        (tmp_path / "constants.py").write_text(f"import numpy\nWIDTH = {width}\nTABLE = numpy.array([0, WIDTH])")
+        assert run(tmp_path) == f"{2 * width} compiled"

@@ -1,7 +1,8 @@
-"""Arguments that are unpacked once, and calls that are checked once."""
+"""Arguments that are unpacked once, and calls that are checked cheaply."""
 
 import gc
 
+import numba
 import numpy as np
 import pytest
 
@@ -59,3 +60,11 @@ def test_a_kernel_compiled_for_several_types_is_still_checked():
 def test_too_large_a_binding_is_refused():
     with pytest.raises(TypeError, match="too large to bind"):
         Bound((np.zeros((1,) * 30),) * 9)
+
+
+@pytest.mark.parametrize("other", [np.arange(8.0)[::2], np.arange(0, 8, 2, dtype=np.int32)], ids=["strided", "int32"])
+@pytest.mark.parametrize("wrap", [lambda array: array, lambda array: (array, array)], ids=["alone", "in a tuple"])
+def test_an_array_of_another_type_is_not_misread(other, wrap):
+    stage = Stage(numba.njit(lambda value: value[1] * 1))
+    stage.run(wrap(np.zeros(4)))
+    np.testing.assert_array_equal(stage.run(wrap(other)), wrap(other)[1])
