@@ -14,7 +14,7 @@ import llvmlite.binding as llvm
 KERNELS = {
     "stream.spectra.projection": ("bin_line", "multiply"),
     "stream.reference.interpolation": ("interpolate", "interpolate_with_slopes"),
-    "stream.alignment.flow": ("keep_detail", "weigh_terms", "spread_terms", "solve_flow"),
+    "stream.pairing.flow": ("keep_detail", "weigh_terms", "spread_terms", "solve_flow"),
     "stream.spectra.band_selection": ("drop_dark_channels",),
     "stream.detectors.default.local_kernels": (
         "take_contrast",

@@ -7,8 +7,8 @@ import inspect
 from typing import Any
 
 from stream.settings import SettingsGroup
+from swathwatch.discovery import load_commands
 from swathwatch.settings_file import VERSION
-from swathwatch.shell.discovery import load_commands
 from swathwatch.shell.flags import default_text
 
 INTRODUCTION = f"""\

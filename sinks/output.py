@@ -15,8 +15,8 @@ from sinks.folder.layout import FlightPaths, LineState
 from sinks.ledger import FlightAccount
 from sinks.messages import EndReason, FlightLabel, Loss, LossCause, Message, end_message, loss_message, start_message
 from stream.errors import SwathwatchError
+from stream.kernels.rings import count_scored
 from stream.records import Flight, ScoredLine
-from stream.rings import count_scored
 
 SETTLING_PATIENCE_S = 0.5
 

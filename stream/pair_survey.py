@@ -5,16 +5,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stream.alignment.misregistration import Misregistration, match_features, summarise
 from stream.arrays import Doubles, Floats, Mask
 from stream.detectors.base import Context, Detector
 from stream.detectors.catalogue import Plan
 from stream.engine import Engine
+from stream.pairing.misregistration import Misregistration, match_features, summarise
 from stream.records import Flight, ScanLine
 from stream.reference.reference import Reference
 from stream.settings import Settings
 from stream.spectra.noise import NoiseModel, estimate_noise, whole_runs
 from stream.spectra.projection import make_binning, present_channels, saturation_of
+from stream.stages import Stages
 
 _COMPONENTS = 4
 _TILE = 128
@@ -56,7 +57,7 @@ def measure_misregistration(
         matchers.append(_FeatureMatcher(context))
         return matchers[-1]
 
-    engine = Engine(reference, flight, Settings(), plan=Plan(build, _COMPONENTS, None, align))
+    engine = Engine(reference, flight, Settings(), plan=Plan(build, Stages(_COMPONENTS, None, align)))
     for line in itertools.islice(lines, max(_MOST_PIXELS // flight.samples, _TILE)):
         engine.push(line)
     engine.finish()

@@ -1,7 +1,7 @@
 """What goes into the engine and what comes out of it."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Protocol
 
 from stream.arrays import Array, Bytes, Doubles, Floats
 
@@ -11,6 +11,17 @@ PREVIEW_WIDTH = 320
 
 Kind = Literal["arrival", "departure", "change"]
 Lock = Literal["off", "searching", "locked"]
+
+
+class Banded(Protocol):
+    """A flight or a raster, as far as its bands go."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def bands(self) -> int: ...
+    @property
+    def wavelengths_nm(self) -> tuple[float, ...] | None: ...
 
 
 @dataclass(frozen=True)
@@ -166,3 +177,4 @@ class Health:
     misregistration_pixels: float
     alerts_capped: int
     stage_seconds: dict[str, float]
+    candidates_dropped: dict[str, int] = field(default_factory=dict)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from stream.alerts.describer import at_knots
 from stream.detectors.catalogue import plan_for
 from stream.engine import Engine
 from stream.kernels.files import read_runs
 from stream.kernels.lanes import OCTET
-from stream.pipeline.describer import at_knots
 from stream.records import Flight, ScanLine, Target
 from stream.reference.local_map import LocalMap
 from stream.reference.raster import ArrayRaster
@@ -32,9 +32,9 @@ def compile_kernels(settings: Settings) -> None:
 
 def fit_reference(reference: Reference, settings: Settings) -> None:
     """As a flight with the reference's own bands will ask for it."""
-    plan, usable = plan_for(settings), reference.usable_bands
-    match = match_bands(reference.info, Flight("", 1, len(usable)), (usable, usable), plan.binning, False)
-    reference.fit(match.reference, plan.rank)
+    stages, usable = plan_for(settings).stages, reference.usable_bands
+    match = match_bands(reference.info, Flight("", 1, len(usable)), (usable, usable), stages.binning, False)
+    reference.fit(match.reference, stages.rank)
 
 
 def _fly_briefly(settings: Settings) -> None:

@@ -9,7 +9,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from stream.errors import SwathwatchError
-from swathwatch.shell.discovery import load_commands
+from swathwatch.discovery import load_commands
 from swathwatch.shell.flags import with_settings_flags
 from swathwatch.threads import keep_libraries_to_one_thread
 

@@ -27,7 +27,7 @@ class Engines:
         from stream.reference.reference import Reference
 
         self.full_effort: int = FULL_EFFORT
-        self.surveys = plan_for(settings).surveys if settings.statistics == "whole" else 0
+        self.surveys = plan_for(settings).stages.surveys if settings.statistics == "whole" else 0
         self.grid = self._raster.info.grid
         self._reference = Reference(self._raster)
 

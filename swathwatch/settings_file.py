@@ -10,7 +10,7 @@ from typing import Any, get_args
 from sensors.text import read_text
 from stream.errors import SwathwatchError
 from stream.settings import SettingsGroup
-from swathwatch.shell.discovery import load_commands
+from swathwatch.discovery import load_commands
 
 VERSION = 1
 

@@ -1,14 +1,18 @@
 """Decides when an object is reported: at once, again whenever it has doubled, and at its end."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from stream.alerts.candidate import Candidate, Verifier
 from stream.alerts.cap import AlertCap
 from stream.alerts.grouping import Blob, Grouper, Rows
-from stream.alerts.tail import TailFit
+from stream.alerts.verification import Verification
 from stream.records import Alert, Flight
 from stream.settings import Settings
+from stream.statistics.tail import TailFit
 
 _ASSUMED_LINE_RATE = 100.0
 
@@ -16,6 +20,8 @@ _ASSUMED_LINE_RATE = 100.0
 class Describes(Protocol):
     def witness(self, sample: int) -> object:
         """Keep what `describe` will need of a pixel of the present line."""
+
+    def candidate(self, blob: Blob, threshold: float) -> Candidate: ...
 
     def describe(self, blob: Blob, last: Alert | None, alert_id: int, significance: float) -> Alert: ...
 
@@ -27,7 +33,9 @@ class _Report:
 
 
 class Alerter:
-    def __init__(self, flight: Flight, settings: Settings, first_id: int) -> None:
+    def __init__(self, flight: Flight, settings: Settings, first_id: int, verifiers: Sequence[Verifier]) -> None:
+        self._verification = Verification(verifiers)
+        self.dropped: Counter[str] = self._verification.dropped
         self.next_id = first_id
         self.capped = 0
         self._line_rate = flight.line_rate or _ASSUMED_LINE_RATE
@@ -35,7 +43,7 @@ class Alerter:
         self._grouper = Grouper()
         self._offered: dict[Blob, float] = {}
         self._fit: TailFit | None = None
-        self._line = 0
+        self._line, self._threshold = 0, math.inf
 
     def add(
         self,
@@ -46,7 +54,8 @@ class Alerter:
         received_s: float,
         describer: Describes,
     ) -> list[Alert]:
-        self._line, self._fit = line, fit
+        self._line, self._fit, self._threshold = line, fit, threshold
+        self._verification.begin_line()
         alerts = self._report(self._grouper.close_before(line), describer, final=True) if self._grouper.open else []
         self._grouper.add(line, rows, threshold, received_s)
         if not (self._grouper.open or self._offered):
@@ -76,7 +85,9 @@ class Alerter:
                 last and (blob.pixels == last.pixels or not (final or self._is_due(blob, blob.report)))
             ):
                 continue
-            significance = self._fit.significance(blob.score) if self._fit else math.nan
+            if last is None and not self._verification.passes(blob, self._threshold, describer.candidate, final):
+                continue
+            significance = self._fit.significance(blob.score * blob.credence) if self._fit else math.nan
             if last is None:
                 if not self._admits(blob, significance):
                     continue

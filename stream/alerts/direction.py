@@ -4,9 +4,9 @@ import numpy as np
 
 from stream.arrays import Array, Floats
 from stream.kernels.compiler import brief_allocating_kernel
+from stream.kernels.rings import MARGIN, PairRing
 from stream.kernels.whitening import whiten
 from stream.records import Kind
-from stream.rings import MARGIN, PairRing
 
 _GUARD = 1
 _SURROUND = 5

@@ -31,6 +31,10 @@ class Blob:
     edge: list[tuple[int, int, int]] = field(default_factory=list)
     witness: Any = None
     report: Any = None
+    # What the verifiers made of it: the peak score that they saw, their factor, and why they dropped it, if they did.
+    verified_score: float = -np.inf
+    credence: float = 1.0
+    dropped_for: str | None = None
 
     @property
     def centre(self) -> tuple[float, float]:

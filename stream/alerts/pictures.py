@@ -5,8 +5,8 @@ import numpy as np
 from stream.arrays import Bytes, Doubles, Floats
 from stream.kernels.compiler import brief_kernel
 from stream.kernels.lanes import LANES, load, store
+from stream.kernels.rings import MARGIN, Ring, row_width
 from stream.records import PREVIEW_WIDTH, Preview
-from stream.rings import MARGIN, Ring, row_width
 from stream.spectra.basis import Basis
 
 PICTURE_SIDE = 32

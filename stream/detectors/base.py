@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
-from stream.alerts.tail import TailShape
-from stream.alignment.misregistration import Misregistration
 from stream.arrays import Doubles, Floats
-from stream.detectors.moments import RunningMoments
-from stream.rings import PairRing
+from stream.kernels.rings import PairRing
+from stream.pairing.misregistration import Misregistration
 from stream.settings import Settings
 from stream.spectra.band_selection import RunningNoise
 from stream.spectra.basis import Basis
+from stream.statistics.moments import RunningMoments
+from stream.statistics.tail import TailShape
 
 FULL_EFFORT = 2
 
@@ -61,3 +61,7 @@ class Detector(ABC):
         Pixels above the threshold in the first belong to an object; in the second they only join its parts.
         """
         return None
+
+    def scores_at(self, step: int, sample: int) -> dict[str, float]:
+        """What each of its scorers gave a pixel of the step just scored, if it has several."""
+        return {}

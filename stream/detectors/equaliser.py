@@ -6,7 +6,7 @@ import numpy as np
 
 from stream.arrays import Doubles, Floats
 from stream.detectors.base import Context
-from stream.detectors.moments import predictor, whitener_of
+from stream.statistics.moments import predictor, whitener_of
 
 
 class Equaliser:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from stream.alerts.tail import TailShape
 from stream.arrays import Floats
 from stream.detectors.base import Context, Detector
 from stream.detectors.equaliser import Equaliser
 from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, sqrt, store
 from stream.kernels.products import multiply_lanes
-from stream.rings import MARGIN, Ring, row_width, zeros
+from stream.kernels.rings import MARGIN, Ring, row_width, zeros
+from stream.statistics.tail import TailShape
 
 _NOISE_FLOOR = 0.01
 

@@ -3,7 +3,7 @@
 Numba vectorises only innermost loops, which keeps running totals in memory. With this type a kernel reads like scalar
 code and its totals stay in registers. It is a plain LLVM vector, so it becomes AVX on x86 and NEON on ARM.
 
-Loads and stores are not bounds-checked. Rows are laid out by `stream.rings.row_width`, which leaves room for them.
+Loads and stores are not bounds-checked. Rows are laid out by `rings.row_width`, which leaves room for them.
 """
 
 import operator

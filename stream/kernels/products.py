@@ -5,7 +5,7 @@ import numpy as np
 from stream.arrays import Floats
 from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, PART, filled_part, load_part, prefetch, store
-from stream.rings import MARGIN
+from stream.kernels.rings import MARGIN
 
 
 @lean_kernel

@@ -20,8 +20,8 @@ from stream.kernels.lanes import (
     sum_quads,
     total,
 )
+from stream.kernels.rings import MARGIN
 from stream.reference.tiles import BEFORE, ROW, TAPS, Tiles, pixel_index, tile_of
-from stream.rings import MARGIN
 
 _PHASE_SHIFT = 8
 _PHASES = 1 << _PHASE_SHIFT

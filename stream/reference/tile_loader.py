@@ -23,10 +23,10 @@ from stream.kernels.lanes import (
     store,
     transpose_block,
 )
+from stream.kernels.rings import MARGIN, zeros
 from stream.reference.raster import Raster
 from stream.reference.strip import Strip
 from stream.reference.tiles import TILE
-from stream.rings import MARGIN, zeros
 from stream.spectra.basis import Basis
 from stream.spectra.projection import Binning, channel_rows, kernel_type, project_line, read_only
 

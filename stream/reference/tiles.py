@@ -7,7 +7,7 @@ import numpy as np
 from stream.arrays import Array, Doubles, Floats
 from stream.kernels.compiler import brief_kernel, lean_kernel
 from stream.kernels.lanes import LANES, QUAD, SEXTET
-from stream.rings import unset, zeros
+from stream.kernels.rings import unset, zeros
 
 TILE_SHIFT = 5
 TILE = 1 << TILE_SHIFT

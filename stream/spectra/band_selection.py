@@ -9,7 +9,7 @@ from stream.arrays import Array, Doubles, Floats
 from stream.background import Background
 from stream.kernels.compiler import brief_kernel, lean_kernel
 from stream.kernels.lanes import LANES, filled, highest, if_less, load, lowest, maximum, minimum, store, total
-from stream.rings import MARGIN, zeros
+from stream.kernels.rings import MARGIN, zeros
 from stream.spectra.basis import Basis
 from stream.spectra.noise import MOST_RUNS, RUN_LENGTH, NoiseModel, estimate_noise, whole_runs
 from stream.spectra.projection import Binning

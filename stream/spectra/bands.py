@@ -7,8 +7,7 @@ import numpy as np
 from stream.arrays import Array, Doubles, Floats, Mask
 from stream.errors import SwathwatchError
 from stream.kernels.compiler import inlined_kernel, kernel
-from stream.records import Flight
-from stream.reference.raster import RasterInfo
+from stream.records import Banded, Flight
 
 MOST_AUTOMATIC_CHANNELS = 80
 _WIDEST_BAND_NM = 60.0
@@ -81,7 +80,7 @@ def _spacing(centres_nm: Doubles) -> Doubles:
     return np.asarray(gaps.min(axis=1, where=gaps > 0, initial=4 * _WIDEST_BAND_NM))
 
 
-def share_bands(reference: RasterInfo, flight: Flight) -> bool:
+def share_bands(reference: Banded, flight: Flight) -> bool:
     """Whether band i of one pass is band i of the other, as far as can be told."""
     if reference.bands != flight.bands:
         return False
@@ -91,7 +90,7 @@ def share_bands(reference: RasterInfo, flight: Flight) -> bool:
 
 
 def match_bands(
-    reference: RasterInfo, flight: Flight, usable: tuple[Mask, Mask], binning: int | None, allow_unequal: bool
+    reference: Banded, flight: Flight, usable: tuple[Mask, Mask], binning: int | None, allow_unequal: bool
 ) -> BandMatch:
     """Bring both passes to the coarser one's bands, then average `binning` neighbours into each channel."""
     in_reference, in_test = usable

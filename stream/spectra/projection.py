@@ -9,7 +9,7 @@ from stream.arrays import Array, Doubles, Floats
 from stream.kernels.compiler import inlined_kernel, lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, prefetch, store, total
 from stream.kernels.products import multiply
-from stream.rings import MARGIN, row_width, zeros
+from stream.kernels.rings import MARGIN, row_width, zeros
 
 # Squares and sums of squares of anything larger would leave float32's range.
 _LARGEST_VALUE = 1e12

@@ -10,8 +10,8 @@ import numpy as np
 from sensors.files.opening import open_reference
 from sensors.files.settings import Reading
 from sensors.recording import Recording
-from stream.alignment.misregistration import Misregistration
 from stream.pair_survey import measure_misregistration, measure_noise
+from stream.pairing.misregistration import Misregistration
 from stream.reference.reference import Reference
 
 

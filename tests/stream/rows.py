@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stream.rings import MARGIN, row_width, zeros
+from stream.kernels.rings import MARGIN, row_width, zeros
 
 each_width = pytest.mark.parametrize("samples", [1, 7, 31, 63, 64, 65, 130])
 each_kind = pytest.mark.parametrize("kind", ["seeded", "constant", "holes"])

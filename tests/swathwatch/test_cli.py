@@ -2,7 +2,7 @@ import pytest
 from typer.testing import CliRunner
 
 from swathwatch.cli import build_app
-from swathwatch.shell.discovery import load_commands
+from swathwatch.discovery import load_commands
 
 
 @pytest.mark.parametrize("name", ["", *load_commands()])

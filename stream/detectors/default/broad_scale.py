@@ -4,24 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream.alerts.tail import Tail, TailShape
 from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.default.local_scale import NOISE_FLOOR
 from stream.detectors.default.merging import any_above
+from stream.detectors.default.scorer import Merging, Scorer
 from stream.detectors.equaliser import Equaliser
-from stream.kernels.compiler import lean_kernel, stage_part
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, load_streaming, maximum, minimum, store
 from stream.kernels.products import multiply_lanes
-from stream.kernels.stage import Bound, contents
-from stream.rings import MARGIN, Ring, row_width, zeros
+from stream.kernels.rings import MARGIN, Ring, row_width, zeros
+from stream.kernels.stage import Bound, Stage, contents
+from stream.statistics.tail import Tail, TailShape
+from stream.tuning import tuned
 
-# Further than the largest object and its blur.
-REACH = 18
-_BRIGHTNESS_SIGMA = 0.5
-_COLOUR_SIGMA = 0.2
-_HEAVY_TAIL = 10.0
-_NARROW = 0.3
+REACH = tuned("broad.reach", 18, "pixels", "Further than the largest object and its blur.")
+_BRIGHTNESS_SIGMA = tuned("broad.brightness_sigma", 0.5, "share of the signal", "Cloud shadow takes about half.")
+_COLOUR_SIGMA = tuned("broad.colour_sigma", 0.2, "share of the signal", "Shadow is bluer than sunlight by so much.")
+_HEAVY_TAIL = tuned("broad.heavy_tail", 10.0, "degrees of freedom", "Forgives ground that is odd in both passes.")
+_NARROW = tuned("broad.narrow", 0.3, "factor", "A misaligned edge is narrow too, so narrow objects count for less.")
+_SHARE = tuned("broad.share", 0.1, "false alarms for each fine one", "More would cost objects under a pixel.")
+_PEAK_REACH = 4
 _TAIL = TailShape(usual_steepness=4.0, change_over_median=(6, 60), least_median=0.1)
 
 
@@ -31,21 +34,25 @@ def score_broadly(matrix: Floats, pair: Floats, blocks: Floats, errors: Floats, 
 
     The score is its least squared distance from zero and from the errors REACH pixels to the left, to the right and
     behind, so that a shadow, a stripe or a step in gain, which goes on in one of those directions, scores low.
-    `blocks` is scratch.
+
+    `matrix` is (5 * rank, 2 * rank + 1), `pair` (2 * rank + 1, columns), `errors` (REACH + 1, rank, columns), and the
+    scratch `blocks` (5 * rank, LANES). With e the whitened error, and b and c its change with the light's brightness
+    and colour, what is kept is e - p b - q c for the p and q that minimise its square plus their priors.
     """
     rank, now, behind = errors.shape[1], step % len(errors), (step - REACH) % len(errors)
     for column in range(MARGIN, len(out) - MARGIN, LANES):
         multiply_lanes(matrix, pair, column, blocks, 0)
-        bb, bc, cc = filled(_BRIGHTNESS_SIGMA**-2), filled(0), filled(_COLOUR_SIGMA**-2)
-        be = ce = reference = test = filled(0)
+        by_brightness, by_both, by_colour = filled(_BRIGHTNESS_SIGMA**-2), filled(0), filled(_COLOUR_SIGMA**-2)
+        brightness_pull = colour_pull = reference = test = filled(0)
         for i in range(rank):
             e, b, c = load(blocks, i, 0), load(blocks, rank + i, 0), load(blocks, 2 * rank + i, 0)
-            bb, bc, cc, be, ce = bb + b * b, bc + b * c, cc + c * c, be + b * e, ce + c * e
+            by_brightness, by_both, by_colour = by_brightness + b * b, by_both + b * c, by_colour + c * c
+            brightness_pull, colour_pull = brightness_pull + b * e, colour_pull + c * e
             x, y = load(blocks, 3 * rank + i, 0), load(blocks, 4 * rank + i, 0)
             reference, test = reference + x * x, test + y * y
-        slant = bc / bb
-        colour = (ce - slant * be) / (cc * 1.00001 - slant * bc)
-        brightness = be / bb - slant * colour
+        slant = by_both / by_brightness
+        colour = (colour_pull - slant * brightness_pull) / (by_colour * 1.00001 - slant * by_both)
+        brightness = brightness_pull / by_brightness - slant * colour
         for i in range(rank):
             light = brightness * load(blocks, rank + i, 0) + colour * load(blocks, 2 * rank + i, 0)
             store(load(blocks, i, 0) - light, errors, now, i, column)
@@ -96,30 +103,34 @@ class BroadModel(NamedTuple):
     blocks: Floats
 
 
-@stage_part
-def advance_broadly(model: Bound[BroadModel], matrix: Floats, step: int) -> None:
+@lean_kernel
+def _advance(model: Bound[BroadModel], matrix: Floats, step: int) -> None:
     pair, errors, raw, scores, blocks = contents(model)
     score_broadly(matrix, pair[step % len(pair)], blocks, errors, step, raw[step % len(raw)])
     erode(raw, step - 1, scores[(step - 1) % len(scores)])
 
 
-class BroadScale:
-    """Scores of a step are in `scores` one step later. An erosion keeps only what is two or more pixels wide.
+class BroadScale(Scorer):
+    """An erosion keeps only what is two or more pixels wide."""
 
-    For each step, pass `model` and the `equaliser`'s matrix to `advance_broadly` and call `conclude`, or call `skip`.
-    """
+    name = "broad"
+    look_ahead = 1 + _PEAK_REACH
+    least_effort = 1
+    merging = Merging(peak_reach=(_PEAK_REACH, _PEAK_REACH), share=_SHARE, outlines=True)
 
     def __init__(self, context: Context) -> None:
         pair, width = context.pair, row_width(context.pair.samples)
-        self.equaliser = Equaliser(context, context.settings.predictor or "cc", NOISE_FLOOR, blocks=5)
+        self._equaliser = Equaliser(context, context.settings.predictor or "cc", NOISE_FLOOR, blocks=5)
         self._errors, self._raw, self.scores = Ring(REACH + 1, pair.test_rank, width), Ring(3, width), Ring(16, width)
         blocks = zeros(5 * pair.test_rank, LANES)
-        self.model = Bound(BroadModel(pair.data, self._errors.data, self._raw.data, self.scores.data, blocks))
+        self._model = Bound(BroadModel(pair.data, self._errors.data, self._raw.data, self.scores.data, blocks))
         self.tail = Tail(pair.samples, _TAIL, context.starts_cold)
+        self._stage = Stage(_advance)
 
-    def conclude(self, step: int) -> None:
+    def score(self, step: int) -> None:
+        self._stage.run(self._model, self._equaliser.matrix_for(step), step)
         self.tail.learn(self.scores[step - 1])
 
-    def skip(self, step: int) -> None:
+    def rest(self, step: int) -> None:
         self._errors[step][:] = self._raw[step][:] = 0
         self.scores[step - 1][:] = np.nan

@@ -1,82 +1,55 @@
-"""The default detector: three scales, each put on the finest one's scale of chance, and the highest taken."""
+"""The default detector: a table of scorers, each put on the first one's scale of chance, and the highest taken."""
 
 from stream.arrays import Floats
-from stream.detectors.base import FULL_EFFORT, Context, Detector
-from stream.detectors.default.broad_scale import BroadModel, BroadScale, advance_broadly
-from stream.detectors.default.local_kernels import halve
-from stream.detectors.default.local_scale import LOCAL_TAIL, LocalScale, LocalWork, advance_locally
-from stream.detectors.default.merging import CoarseScale, merge
-from stream.kernels.compiler import lean_kernel
-from stream.kernels.stage import Bound, Stage
-from stream.rings import PairRing, row_width, zeros
-from stream.spectra.band_selection import BandSelection
+from stream.detectors.base import Context, Detector
+from stream.detectors.default.broad_scale import BroadScale
+from stream.detectors.default.fine_scale import FineScale
+from stream.detectors.default.local_scale import LOCAL_TAIL
+from stream.detectors.default.medium_scale import MediumScale
+from stream.detectors.default.merging import Rescaled
+from stream.detectors.default.scorer import Scorer
+from stream.kernels.rings import MARGIN, copy_row, row_width, zeros
+from stream.tuning import tuned
 
 DEFAULT_RANK = 8
-# A window of some 130 pixels supports a joint covariance of only so many components.
-_LOCAL_COMPONENTS = 6
-# Patches of 2 x 2 pixels before, after and beside the guard. The medium scale has no look-ahead left for any after.
-_FINE_REACH, _MEDIUM_REACH = (2, 2, 2), (3, 0, 3)
-_MEDIUM_SHARE, _BROAD_SHARE = 0.05, 0.1
-_MEDIUM_REFILL_LINES = 24
-_NO_MATRIX = zeros(0, 0)
 
-
-@lean_kernel
-def _advance(
-    local: tuple[LocalWork, LocalWork], scales: int, broad: Bound[BroadModel], matrix: Floats, step: int
-) -> None:
-    """All scales in one call: between calls the interpreter must win the GIL back, and runs from a cold cache."""
-    for scale in range(scales):
-        advance_locally(local[scale], step >> scale)
-    if matrix.size:
-        advance_broadly(broad, matrix, step)
+SCORERS: tuple[type[Scorer], ...] = (
+    FineScale,
+    MediumScale,
+    BroadScale,
+)
 
 
 class DefaultDetector(Detector):
-    """Below full effort it drops the medium scale, band selection and the search; at no effort, the broad scale too."""
-
-    look_ahead = 9
     tail_shape = LOCAL_TAIL
-    # Between noise-free copies every score is tiny, and the highest of them are no changes.
-    least_threshold = 2.0
+    least_threshold = tuned(
+        "default.least_threshold", 2.0, "score", "Between noise-free copies the highest scores are no changes."
+    )
 
     def __init__(self, context: Context) -> None:
-        self._context = context
-        pair, snr_db = context.pair, context.settings.band_snr
-        rank = min(pair.test_rank, _LOCAL_COMPONENTS)
-        self._medium_pair = PairRing(6, rank, rank, (pair.samples + 1) // 2)
-        selection = BandSelection(context.test_basis.leading(rank), context.noise, snr_db) if context.noise else None
-        self._fine = LocalScale(context, pair, rank, selection, 1, _FINE_REACH)
-        self._medium = LocalScale(context, self._medium_pair, rank, None, 2, _MEDIUM_REACH)
-        self._broad = BroadScale(context)
-        self._from_medium = CoarseScale(
-            self._medium.scores, self._medium.tail, self._fine.tail, 1, (0, 1), _MEDIUM_SHARE
-        )
-        self._from_broad = CoarseScale(self._broad.scores, self._broad.tail, self._fine.tail, 0, (4, 4), _BROAD_SHARE)
-        self._outlines = zeros(2, row_width(pair.samples))
-        self._medium_from = 0
-        self._stage, self._merging = Stage(_advance), Stage(merge)
+        self._context, channels = context, len(context.test_basis.offset)
+        self._scorers = [kind(context) for kind in SCORERS if channels >= kind.least_channels]
+        self.look_ahead = max(scorer.look_ahead for scorer in self._scorers)
+        self._first, *others = self._scorers
+        self._others = [(each, Rescaled(each.scores, each.tail, self._first.tail, each.merging)) for each in others]
+        self._outlining = next(rescaled for each, rescaled in self._others if each.merging.outlines)
+        self._outlines = zeros(2, row_width(context.pair.samples))
 
     def score(self, step: int, out: Floats) -> None:
-        effort, line = self._context.effort, step - self.look_ahead
-        if effort < FULL_EFFORT:
-            self._medium_from = step + _MEDIUM_REFILL_LINES
-        has_medium_line = effort == FULL_EFFORT and step % 2 == 1
-        if has_medium_line:
-            halve(self._context.pair[step - 1], self._context.pair[step], self._medium_pair[step // 2])
-        if not effort:
-            self._broad.skip(step)
-        fine = self._fine.prepare(step, effort == FULL_EFFORT)
-        medium = self._medium.prepare(step // 2, True) if has_medium_line else self._medium.plain_work
-        matrix = self._broad.equaliser.matrix_for(step) if effort else _NO_MATRIX
-        self._stage.run((fine, medium), 1 + has_medium_line, self._broad.model, matrix, step)
-        self._fine.conclude(step)
-        if has_medium_line:
-            self._medium.conclude(step // 2)
-        if effort:
-            self._broad.conclude(step)
-        from_medium, from_broad = self._from_medium.mapped(), self._from_broad.mapped()
-        self._merging.run(self._fine.scores[line], from_medium, line >= self._medium_from, from_broad, line, out)
+        for scorer in self._scorers:
+            if self._context.effort >= scorer.least_effort:
+                scorer.score(step)
+            else:
+                scorer.rest(step)
+        due = step - self.look_ahead
+        copy_row(self._first.scores[due], out)
+        for scorer, rescaled in self._others:
+            if scorer.has_scored(due):
+                rescaled.merge_into(out, due)
 
     def outlines(self, step: int, threshold: float) -> Floats | None:
-        return self._outlines if self._from_broad.outline(threshold, step, self._outlines) else None
+        return self._outlines if self._outlining.outline(threshold, step, self._outlines) else None
+
+    def scores_at(self, step: int, sample: int) -> dict[str, float]:
+        others = {each.name: rescaled.at(step, sample) for each, rescaled in self._others if each.has_scored(step)}
+        return {self._first.name: float(self._first.scores[step][MARGIN + sample])} | others

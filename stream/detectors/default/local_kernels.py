@@ -32,15 +32,15 @@ from stream.kernels.lanes import (
     store,
     total,
 )
-from stream.rings import MARGIN
+from stream.kernels.rings import MARGIN
+from stream.tuning import tuned
 
 SURROUND = 2
 # Beside a bright edge on calm water, a covariance spans more than float32 can factorise without this.
 RELATIVE_LOADING = 1e-3
 _FEWEST_IN_SURROUND = 1.5
 _FEWEST_IN_WINDOW = 0.05
-# Added to the quieter pass's distance: the degrees of freedom of the heavy-tailed model that the ratio tests.
-_HEAVY_TAIL = 5.0
+_HEAVY_TAIL = tuned("local.heavy_tail", 5.0, "degrees of freedom", "Forgives what stands out in both passes.")
 
 
 @lean_kernel

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream.alerts.tail import Tail, TailShape
 from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.default.local_kernels import (
@@ -17,16 +16,18 @@ from stream.detectors.default.local_kernels import (
     take_features,
 )
 from stream.detectors.default.shift_search import Scratch, Search, make_scratch, plan_search, search_lines
-from stream.kernels.compiler import lean_kernel, stage_part
+from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES
-from stream.kernels.stage import Bound, contents
-from stream.rings import MARGIN, PairRing, Ring, row_width, zeros
+from stream.kernels.rings import MARGIN, PairRing, Ring, row_width, zeros
+from stream.kernels.stage import Bound, Stage, contents
 from stream.spectra.band_selection import NEVER_DARK, BandSelection, Darkness, drop_dark_channels
+from stream.statistics.tail import Tail, TailShape
+from stream.tuning import tuned
 
-# Shares of the flight's covariance, and of a component's noise variance, that keep local covariances invertible.
-_LOADING = 0.003
-NOISE_FLOOR = 0.01
-_SEARCHED_SHARE = 0.004
+_LOADING = tuned("local.loading", 0.003, "share of the flight's covariance", "Keeps local covariances invertible.")
+NOISE_FLOOR = tuned("local.noise_floor", 0.01, "noise variances", "Keeps the flight's covariance invertible.")
+_SEARCHED_SHARE = tuned("local.searched_share", 0.004, "share of pixels", "Lower scores never come near a threshold.")
+_MOST_COMPONENTS = tuned("local.components", 6, "components", "A window of 130 pixels supports no larger covariance.")
 LOCAL_TAIL = TailShape(usual_steepness=4.0, change_over_median=(7, 14), least_median=0.5, usual_anchor=2.0)
 
 
@@ -51,14 +52,24 @@ class LocalModel(NamedTuple):
     search_scratch: Scratch
 
 
-# What a step works with, and the gate above which scores are searched.
-LocalWork = tuple[Bound[tuple[LocalModel, Darkness, Search]], float]
+LocalWork = Bound[tuple[LocalModel, Darkness, Search]]
 
 
-@stage_part
-def advance_locally(work: LocalWork, step: int) -> None:
-    """Take in a step of the pair ring. Every other one completes the windows of two lines, which are then scored."""
-    (model, darkness, search), gate = contents(work[0]), work[1]
+def local_rank(context: Context) -> int:
+    return min(context.pair.test_rank, _MOST_COMPONENTS)
+
+
+def look_ahead_of(reach: tuple[int, int, int]) -> int:
+    return SURROUND + 2 + 2 * reach[1]
+
+
+@lean_kernel
+def _advance(work: LocalWork, gate: float, step: int) -> None:
+    """Take in a step of the pair ring. Every other one completes the windows of two lines, which are then scored.
+
+    Scores above `gate` are searched for a leftover shift.
+    """
+    model, darkness, search = contents(work)
     line, features, scores, (before, after, aside) = step - SURROUND, model.features, model.scores, model.reach
     contrast, depth = model.contrast[line % len(model.contrast)], len(features)
     take_contrast(model.pair, line, model.line_scratch, contrast)
@@ -95,10 +106,7 @@ def _restate(contrast: Floats, whitener: Floats, features: Floats, patches: Floa
 
 
 class LocalScale:
-    """Models the leading `rank` components. A step's scores are in `scores` once the ring is `look_ahead` further.
-
-    For each step, call `prepare`, pass its result to `advance_locally`, and call `conclude`.
-    """
+    """Models the leading `rank` components. A step's scores are in `scores` once the ring is `look_ahead` further."""
 
     def __init__(
         self,
@@ -112,7 +120,7 @@ class LocalScale:
         self._context, self._rank, self._selection = context, rank, selection
         self._pixel_size = pixel_size
         before, after, _ = reach
-        self.look_ahead = SURROUND + 2 + 2 * after
+        self.look_ahead = look_ahead_of(reach)
         width = row_width(pair.samples)
         cells = (width - 2 * MARGIN) // 2
         entries = rank * (2 * rank + 1) + rank * (rank + 1) // 2 + 1
@@ -138,24 +146,25 @@ class LocalScale:
         self._plan_search()
         self._searches = context.settings.lcra != 0 or context.settings.glrt is not False
         self.tail = Tail(pair.samples, LOCAL_TAIL, context.starts_cold)
-        self.plain_work: LocalWork = Bound((self._model, NEVER_DARK, self._thorough.value[2])), np.inf
+        self._plain: LocalWork = Bound((self._model, NEVER_DARK, self._thorough.value[2]))
+        self._stage = Stage(_advance)
 
-    def prepare(self, step: int, thorough: bool) -> LocalWork:
-        if not self._moments.passes_over():
+    def advance(self, step: int, thorough: bool) -> None:
+        if not self._moments.skips_line():
             self._learn(step - SURROUND)
-        if not thorough:
-            return self.plain_work
+        work, gate = self._thorough_work(step) if thorough else (self._plain, np.inf)
+        self._stage.run(work, gate, step)
+        if step % 2 == 0:
+            self.tail.learn(self.scores[step - self.look_ahead])
+            self.tail.learn(self.scores[step - self.look_ahead + 1])
+
+    def _thorough_work(self, step: int) -> tuple[LocalWork, float]:
         if self._planned_for is not self._context.misregistration:
             self._plan_search()
         if self._selection:
             self._selection.follow_noise()
         fit = self.tail.fit
         return self._thorough, fit.score_at(_SEARCHED_SHARE) if fit and self._searches and step % 2 == 0 else np.inf
-
-    def conclude(self, step: int) -> None:
-        if step % 2 == 0:
-            self.tail.learn(self.scores[step - self.look_ahead])
-            self.tail.learn(self.scores[step - self.look_ahead + 1])
 
     def _learn(self, line: int) -> None:
         model, moments, rank = self._model, self._moments, self._rank

@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from stream.alerts.tail import Tail, TailFit
 from stream.arrays import Floats
+from stream.detectors.default.scorer import Merging
 from stream.kernels.compiler import brief_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, total
+from stream.kernels.rings import MARGIN, Ring
 from stream.kernels.stage import Bound, Stage, contents
-from stream.rings import MARGIN, Ring, copy_row
+from stream.statistics.tail import Tail, TailFit
+from stream.tuning import tuned
 
-_LEAST_RARITY = 0.02
-# An object needs only one pixel over the threshold, so a coarse scale spends its false alarms on peaks.
-_FLANK = 0.2
-# A large object that barely passes the threshold would fall apart, so fainter pixels join its pieces.
-_LINKED_LINES, _LINK_GAIN = 3, 3.0
+_LEAST_RARITY = tuned("merge.least_rarity", 0.02, "chance", "Commoner scores of other scorers never matter.")
+_FLANK = tuned("merge.flank", 0.2, "factor", "An object needs one pixel over the threshold, so only peaks count fully.")
+_LINK_GAIN = tuned("merge.link_gain", 3.0, "factor", "Fainter pixels join the pieces of an object that barely passes.")
+_LINKED_LINES = 3
 
 # A coarse scale's `ring`, `pixel_shift`, `reach` and `mapping`, as `raise_to` takes them.
 Mapped = Bound[tuple[Floats, int, tuple[int, int], tuple[float, float, float, float]]]
@@ -63,11 +64,9 @@ def raise_to(
 
 
 @brief_kernel
-def merge(fine: Floats, medium: Mapped, has_medium: bool, broad: Mapped, line: int, out: Floats) -> None:
-    copy_row(fine, out)
-    for scale in range(0 if has_medium else 1, 2):
-        ring, pixel_shift, reach, mapping = contents(broad if scale else medium)
-        raise_to(out, ring, line, pixel_shift, reach, mapping)
+def _merge(coarse: Mapped, line: int, out: Floats) -> None:
+    ring, pixel_shift, reach, mapping = contents(coarse)
+    raise_to(out, ring, line, pixel_shift, reach, mapping)
 
 
 @brief_kernel
@@ -84,18 +83,24 @@ def _outline(coarse: Mapped, threshold: float, line: int, out: Floats) -> bool:
     return True
 
 
-class CoarseScale:
-    """`share` is the false alarms that this scale may have for each of the `fine` scale's."""
+class Rescaled:
+    """A scorer's `scores`, each restated as the score that has the same chance under the `fine` tail."""
 
-    def __init__(
-        self, scores: Ring, tail: Tail, fine: Tail, pixel_shift: int, peak_reach: tuple[int, int], share: float
-    ) -> None:
-        self._tail, self._fine, self._share = tail, fine, share
+    def __init__(self, scores: Ring, tail: Tail, fine: Tail, merging: Merging) -> None:
+        self._tail, self._fine, self._share = tail, fine, merging.share
         self._fits: tuple[TailFit | None, TailFit | None] = None, None
-        self._mapped: Mapped = Bound((scores.data, pixel_shift, peak_reach, (np.inf, 1.0, 1.0, _FLANK)))
-        self._outlining = Stage(_outline)
+        self._mapped: Mapped = Bound((scores.data, merging.pixel_shift, merging.peak_reach, (np.inf, 1.0, 1.0, _FLANK)))
+        self._merging, self._outlining = Stage(_merge), Stage(_outline)
 
-    def mapped(self) -> Mapped:
+    def merge_into(self, out: Floats, line: int) -> None:
+        self._merging.run(self._refreshed(), line, out)
+
+    def at(self, line: int, sample: int) -> float:
+        ring, pixel_shift, _, (least, factor, power, _) = self._mapped.value
+        value = float(ring[(line >> pixel_shift) % len(ring), MARGIN + (sample >> pixel_shift)])
+        return factor * math.exp(min(power * math.log(value / least), 60)) if value > least else 0.0
+
+    def _refreshed(self) -> Mapped:
         own, fine = self._tail.fit, self._fine.fit
         if own is not self._fits[0] or fine is not self._fits[1]:
             self._fits = own, fine

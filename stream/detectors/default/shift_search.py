@@ -11,19 +11,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream.alignment.misregistration import Misregistration
 from stream.arrays import Array, Floats
 from stream.detectors.default.local_kernels import change_score, feature_at, score_features
 from stream.detectors.quartic import closed_form_minimum, quartic_of, with_prior
 from stream.kernels.compiler import lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, minimum, prefetch, store, total
-from stream.rings import MARGIN, zeros
+from stream.kernels.rings import MARGIN, zeros
+from stream.pairing.misregistration import Misregistration
 from stream.settings import Settings
+from stream.tuning import tuned
 
-_TOLERANCE = 8.0
-_LARGEST_PENALTY = 30.0
-# However well patches align, single pixels on an edge stray by this much: sampling differs, and shadows move.
-_LEAST_SIGMA = 0.3
+_TOLERANCE = tuned("search.tolerance", 8.0, "squared sigmas", "A shift this long multiplies the score by e.")
+_LARGEST_PENALTY = tuned("search.largest_penalty", 30.0, "factor", "A shift that costs more is not worth trying.")
+_LEAST_SIGMA = tuned("search.least_sigma", 0.3, "pixels", "However well patches align, edges stray by this much.")
 _WIDEST_WINDOW = 4
 _NEIGHBOURS = 9
 

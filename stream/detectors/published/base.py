@@ -4,8 +4,8 @@ from abc import abstractmethod
 from typing import ClassVar
 
 from stream.detectors.base import Context, Detector
-from stream.detectors.moments import RunningMoments
 from stream.settings import Settings
+from stream.statistics.moments import RunningMoments
 
 LCRA = frozenset({"lcra", "symmetric", "lcra_window", "lcra_subpixel"})
 GLRT = frozenset({"glrt", "glrt_sigma", "glrt_exact"})

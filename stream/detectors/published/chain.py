@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from stream.alignment.tracker import DELAY_LINES
 from stream.detectors.base import Context, Detector
 from stream.detectors.published.decisions.fusion import Fusion
 from stream.detectors.published.decisions.local_threshold import LocalThreshold
@@ -11,7 +10,7 @@ from stream.detectors.published.methods import METHODS
 from stream.detectors.published.options import members_of
 from stream.detectors.published.search.window import needs_measuring
 from stream.errors import SwathwatchError
-from stream.records import LOOK_AHEAD_LINES
+from stream.schedule import scoring_allowance
 from stream.settings import Settings
 
 FULL_RANK = 1 << 16
@@ -68,7 +67,7 @@ class Chain:
         settings = self._settings
         needed = max(kind.look_ahead_for(member) for member, kind in self._members)
         needed += (settings.local_threshold or 0) // 2 + (settings.morphology_size - 1 if settings.morphology else 0)
-        allowed = LOOK_AHEAD_LINES - (DELAY_LINES if settings.align else 1)
+        allowed = scoring_allowance(bool(settings.align))
         if needed > allowed:
             raise SwathwatchError(
                 f"these settings look {needed} lines ahead, and {'--align leaves' if settings.align else 'there are'} "

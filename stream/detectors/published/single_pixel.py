@@ -6,12 +6,12 @@ import numpy as np
 
 from stream.arrays import Doubles, Floats
 from stream.detectors.base import Context
-from stream.detectors.moments import predictor
 from stream.detectors.published.base import Published, scene_moments
 from stream.detectors.published.search.costs import HIGHEST_COST
 from stream.errors import SwathwatchError
 from stream.kernels.products import multiply
-from stream.rings import zeros
+from stream.kernels.rings import zeros
+from stream.statistics.moments import predictor
 
 
 class _Filters(Published):

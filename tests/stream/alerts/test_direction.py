@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stream.alerts import direction
-from stream.rings import MARGIN, PairRing
+from stream.kernels.rings import MARGIN, PairRing
 from tests.stream.rows import each_kind, masked, padded
 
 

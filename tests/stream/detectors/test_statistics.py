@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import linalg, ndimage
 
-from stream.alignment.misregistration import Misregistration
 from stream.detectors.base import Context
 from stream.detectors.land_cover import LandCoverDetector
-from stream.detectors.moments import RunningMoments, whitener_of
-from stream.pipeline.pipeline import join_passes
-from stream.rings import PairRing
+from stream.kernels.rings import PairRing
+from stream.pairing.misregistration import Misregistration
+from stream.pairing.pairer import join_passes
 from stream.settings import Settings
 from stream.spectra.basis import whole_basis
+from stream.statistics.moments import RunningMoments, whitener_of
 from tests.stream.rows import assert_close, blank, each_kind, each_width, inner, masked, padded
 
 

@@ -8,8 +8,9 @@ from scipy import ndimage
 
 from sensors.simulator.scenario import Scenario
 from sensors.simulator.simulation import simulate
-from stream.detectors.catalogue import WIDE_SAMPLES
+from stream.chain.phases import Tracking
 from stream.records import LOOK_AHEAD_LINES
+from stream.stages import WIDE_SAMPLES
 from tests.stream.flights import assert_placed, engine_for, fly, fly_with_head_starts, passes, scan_lines, summary
 
 OBJECTS = [(33, 300), (39, 900), (46, 620), (110, 500)]
@@ -37,7 +38,7 @@ def lines_until_lock(reference, test, **given):
     engine = engine_for(reference, test.shape, **given)
     for line in scan_lines(test):
         engine.push(line)
-        if engine._running:
+        if isinstance(engine.phase, Tracking):
             break
     engine.finish()
     return line.number + 1

@@ -62,7 +62,7 @@ def compile_nothing_in_flight(preset):
 
 def stay_inside_arrays(end):
     """With a forbidden page against one end of every padded array, a stray vector load kills the process."""
-    from stream import rings
+    from stream.kernels import rings
 
     def guarded_zeros(*shape, dtype=np.float32):
         size = int(np.prod(shape)) * np.dtype(dtype).itemsize

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stream.pipeline import spectra
+from stream.intake import spectra
 from stream.records import LOOK_AHEAD_LINES
 from stream.reference.raster import ArrayRaster
 from tests.stream.flights import fly, fly_with_head_starts, passes

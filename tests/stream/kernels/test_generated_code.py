@@ -4,7 +4,7 @@ import pytest
 from benchmarks.generated_code import PROCESSORS, instructions
 from stream.kernels.lanes import LANES
 from stream.kernels.products import multiply_lanes
-from stream.rings import zeros
+from stream.kernels.rings import zeros
 
 
 @pytest.mark.parametrize("processor", PROCESSORS)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stream.alerts.tail import Tail, TailFit, TailShape
 from stream.arrays import Floats
 from stream.detectors.base import Context, Detector
-from stream.rings import Ring, row_width
+from stream.kernels.rings import Ring, row_width
+from stream.statistics.tail import Tail, TailFit, TailShape
 
 
 def significances(fit: TailFit, scores: Floats) -> Floats:

@@ -6,7 +6,7 @@ from stream.arrays import Floats
 from stream.detectors.published.decisions.neighbourhood import Neighbourhood
 from stream.kernels.compiler import kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, minimum, sqrt, store
-from stream.rings import MARGIN
+from stream.kernels.rings import MARGIN
 
 _LEAST_RELATIVE_VARIANCE = 1e-6
 

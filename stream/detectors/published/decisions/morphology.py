@@ -7,7 +7,7 @@ from stream.detectors.base import Detector
 from stream.detectors.published.decisions.neighbourhood import Neighbourhood
 from stream.kernels.compiler import kernel
 from stream.kernels.lanes import LANES, filled, load, maximum, minimum, store
-from stream.rings import MARGIN
+from stream.kernels.rings import MARGIN
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream.arrays import Floats
 from stream.detectors.base import Detector
-from stream.rings import Ring, row_width
+from stream.kernels.rings import Ring, row_width
 
 
 class Neighbourhood(Detector):

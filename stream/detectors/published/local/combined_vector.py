@@ -14,7 +14,7 @@ from stream.detectors.published.preparation.preparation import Preparation
 from stream.detectors.published.search.trials import Rows, trials_of
 from stream.detectors.published.search.window import Searches
 from stream.kernels.lanes import LANES
-from stream.rings import zeros
+from stream.kernels.rings import zeros
 from stream.settings import Settings
 
 _MEANS_DEPTH = 18

@@ -9,7 +9,7 @@ from stream.detectors.published.local.windows import LeastCosts, LocalCovariance
 from stream.detectors.published.preparation.preparation import Preparation
 from stream.detectors.published.search.trials import Rows, trials_of
 from stream.detectors.published.search.window import Searches, reach_of
-from stream.rings import Ring
+from stream.kernels.rings import Ring
 from stream.settings import Settings
 
 

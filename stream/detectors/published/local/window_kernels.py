@@ -11,7 +11,7 @@ from stream.detectors.published.search.trials import Rows
 from stream.kernels.cholesky import packed
 from stream.kernels.compiler import kernel
 from stream.kernels.lanes import LANES, filled, load, maximum, store, total
-from stream.rings import MARGIN
+from stream.kernels.rings import MARGIN
 
 
 @kernel

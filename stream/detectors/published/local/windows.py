@@ -12,7 +12,7 @@ from stream.detectors.published.search.cells import try_cells
 from stream.detectors.published.search.costs import write_scores
 from stream.detectors.published.search.trials import Rows, Trials, try_points
 from stream.kernels.lanes import LANES
-from stream.rings import MARGIN, Ring, zeros
+from stream.kernels.rings import MARGIN, Ring, zeros
 from stream.settings import Settings
 
 NO_GUARD = -1

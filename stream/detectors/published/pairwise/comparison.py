@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from stream.arrays import Array, Doubles, Floats
-from stream.detectors.moments import RunningMoments
 from stream.detectors.published.pairwise.entries import add_own_distance, gather, interpolate
 from stream.detectors.published.pairwise.forms import Form, try_shifts
 from stream.detectors.published.preparation.compensation import centre
@@ -15,7 +14,8 @@ from stream.detectors.published.search.cells import try_cells
 from stream.detectors.published.search.trials import Rows, Trials
 from stream.kernels.lanes import LANES
 from stream.kernels.products import multiply
-from stream.rings import Ring, zeros
+from stream.kernels.rings import Ring, zeros
+from stream.statistics.moments import RunningMoments
 
 # Shifts that differ by whole samples: their line shift, their fraction of a sample, and those whole samples.
 Run = tuple[float, float, Array]

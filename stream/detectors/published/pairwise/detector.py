@@ -7,7 +7,6 @@ import numpy as np
 
 from stream.arrays import Floats
 from stream.detectors.base import Context
-from stream.detectors.moments import RunningMoments
 from stream.detectors.published.base import Published, scene_moments
 from stream.detectors.published.pairwise.comparison import Comparison, Model, Run, runs_of
 from stream.detectors.published.pairwise.entries import gather
@@ -15,8 +14,9 @@ from stream.detectors.published.preparation.preparation import Preparation
 from stream.detectors.published.search.costs import write_scores
 from stream.detectors.published.search.trials import Trials, trials_of
 from stream.detectors.published.search.window import Search, Searches, reach_of
-from stream.rings import zeros
+from stream.kernels.rings import zeros
 from stream.settings import Settings
+from stream.statistics.moments import RunningMoments
 
 
 class _Layout(NamedTuple):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from stream.alerts.tail import TailShape
 from stream.arrays import Floats
 from stream.detectors.base import Context
 from stream.detectors.published.base import scene_moments
 from stream.detectors.published.pairwise.forms import Form
 from stream.detectors.published.pairwise.quadratic import JointVector
 from stream.settings import Settings
+from stream.statistics.tail import TailShape
 
 _FIRST_NU, _HIGHEST_NU = 10.0, 1000.0
 _LONGEST_RADIUS = 1e4

@@ -3,7 +3,7 @@
 from stream.arrays import Floats
 from stream.kernels.compiler import kernel
 from stream.kernels.lanes import LANES, filled, load, minimum, store
-from stream.rings import MARGIN
+from stream.kernels.rings import MARGIN
 
 
 @kernel

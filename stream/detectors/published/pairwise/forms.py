@@ -12,7 +12,7 @@ from stream.arrays import Array, Floats
 from stream.detectors.published.search.costs import cost_where
 from stream.kernels.compiler import kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, maximum, minimum, sqrt, store
-from stream.rings import MARGIN
+from stream.kernels.rings import MARGIN
 
 _LN_2 = float(np.log(2))
 

@@ -8,11 +8,11 @@ from typing import ClassVar
 import numpy as np
 
 from stream.arrays import Doubles
-from stream.detectors.moments import RunningMoments, predictor, whitener_of
 from stream.detectors.published.base import BAND_SELECTION, GLRT, LCRA, LEAST_DISTANCE
 from stream.detectors.published.pairwise.comparison import Features, Model
 from stream.detectors.published.pairwise.detector import Pairwise
 from stream.detectors.published.pairwise.forms import Form
+from stream.statistics.moments import RunningMoments, predictor, whitener_of
 
 _OPTIONS = LCRA | BAND_SELECTION | {"rank", "noise_whitening", "lcra_fit", "lcra_reestimate"}
 

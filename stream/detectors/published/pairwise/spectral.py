@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from stream.alerts.tail import TailShape
 from stream.arrays import Doubles, Floats
-from stream.detectors.moments import RunningMoments
 from stream.detectors.published.base import BAND_SELECTION, LCRA
 from stream.detectors.published.pairwise.comparison import Features, Model
 from stream.detectors.published.pairwise.detector import Pairwise
 from stream.detectors.published.pairwise.forms import Form
+from stream.statistics.moments import RunningMoments
+from stream.statistics.tail import TailShape
 
 
 class ChangeVector(Pairwise):

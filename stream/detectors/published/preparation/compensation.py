@@ -6,12 +6,12 @@ import numpy as np
 
 from stream.arrays import Floats
 from stream.detectors.base import Context
-from stream.detectors.moments import predictor
 from stream.detectors.published.base import scene_moments
 from stream.kernels.compiler import kernel
 from stream.kernels.lanes import LANES, load, store
 from stream.kernels.products import multiply
-from stream.rings import MARGIN, row_width, zeros
+from stream.kernels.rings import MARGIN, row_width, zeros
+from stream.statistics.moments import predictor
 
 
 @kernel

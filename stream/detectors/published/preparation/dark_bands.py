@@ -11,7 +11,7 @@ from stream.kernels.cholesky import packed, substitute
 from stream.kernels.compiler import kernel
 from stream.kernels.lanes import LANES, filled, load, store, total
 from stream.kernels.products import multiply
-from stream.rings import MARGIN, zeros
+from stream.kernels.rings import MARGIN, zeros
 
 _LOADING = 1e-6
 

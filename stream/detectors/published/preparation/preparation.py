@@ -8,7 +8,7 @@ from stream.detectors.published.preparation.compensation import Compensation
 from stream.detectors.published.preparation.dark_bands import DarkBands
 from stream.kernels.compiler import kernel
 from stream.kernels.products import multiply
-from stream.rings import PairRing, Ring, row_width, zeros
+from stream.kernels.rings import PairRing, Ring, row_width, zeros
 
 
 @kernel

@@ -7,7 +7,7 @@ from stream.detectors.quartic import closed_form_minimum, quartic_of, with_prior
 from stream.kernels.cholesky import substitute
 from stream.kernels.compiler import kernel
 from stream.kernels.lanes import LANES, filled, load, maximum, minimum, store, total
-from stream.rings import MARGIN
+from stream.kernels.rings import MARGIN
 
 
 @kernel

@@ -14,7 +14,7 @@ from stream.detectors.published.search.window import QUADRANTS, Search
 from stream.kernels.cholesky import substitute
 from stream.kernels.compiler import kernel
 from stream.kernels.lanes import LANES, filled, load, minimum, store, total
-from stream.rings import MARGIN
+from stream.kernels.rings import MARGIN
 
 
 class Rows(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from stream.alignment.misregistration import Misregistration
 from stream.arrays import Array, Doubles
 from stream.detectors.base import Context
+from stream.pairing.misregistration import Misregistration
 from stream.settings import Settings
 
 PARALLAX_DETECTOR = "glrt-parallax"

@@ -3,11 +3,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from stream.alerts.tail import TailFit
 from stream.detectors.default import broad_scale, merging
 from stream.detectors.default.broad_scale import REACH
+from stream.detectors.default.scorer import Merging
 from stream.kernels.lanes import LANES
-from stream.rings import Ring, row_width, zeros
+from stream.kernels.rings import Ring, row_width, zeros
+from stream.statistics.tail import TailFit
 from tests.stream.rows import assert_close, blank, each_kind, each_width, inner, masked, padded
 
 
@@ -80,9 +81,10 @@ def test_raising_matches_its_twin(samples, kind, shift, reach):
 def test_a_coarse_score_becomes_the_fine_score_of_the_same_chance_over_its_share():
     own, fine = TailFit(5, 1e-3, 2.5, True), TailFit(2, 1e-2, 4, True)
     ring, out = Ring(16, row_width(65)), blank(65)
-    scale = merging.CoarseScale(ring, SimpleNamespace(fit=own), SimpleNamespace(fit=fine), 0, (1, 1), 0.1)
+    scale = merging.Rescaled(ring, SimpleNamespace(fit=own), SimpleNamespace(fit=fine), Merging(0, (1, 1), 0.1))
     inner(ring[19], 65)[64] = own.score_at(1e-7)
-    merging.merge(blank(65), scale.mapped(), False, scale.mapped(), 19, out)
+    scale.merge_into(out, 19)
+    assert scale.at(19, 64) == pytest.approx(fine.score_at(1e-6))
     assert_close(inner(out, 65), np.eye(65)[64] * fine.score_at(1e-6))
     outlines, link = blank(2, 65), merging._LINK_GAIN * fine.score_at(1e-6)
     assert scale.outline(0.98 * link, 16, outlines)

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from stream.alignment.misregistration import Misregistration
 from stream.detectors.base import Context
 from stream.detectors.default import local_scale, shift_search
 from stream.detectors.default.local_kernels import halve, take_contrast
 from stream.detectors.default.shift_search import plan_search
-from stream.rings import PairRing
+from stream.kernels.rings import PairRing
+from stream.pairing.misregistration import Misregistration
 from stream.settings import Settings
 from stream.spectra.basis import whole_basis
 from tests.stream.detectors.twins import LocalTwin, contrast_twin
@@ -37,8 +37,7 @@ def scored_lines(pair, reach, settings, gate=None):
     scale.tail = FixedGate(gate)
     for step in range(lines + scale.look_ahead + 1):
         ring[64 + step][:] = padded(pair[step]) if step < lines else 0
-        local_scale.advance_locally(scale.prepare(64 + step, True), 64 + step)
-        scale.conclude(64 + step)
+        scale.advance(64 + step, thorough=True)
         first = step - scale.look_ahead
         for line in (first, first + 1) if first % 2 == 0 else ():
             if 0 <= line < lines:

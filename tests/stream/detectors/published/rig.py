@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from stream.alignment.misregistration import Misregistration
 from stream.detectors.base import Context
 from stream.detectors.catalogue import plan_for
+from stream.kernels.rings import PairRing, row_width, zeros
+from stream.pairing.misregistration import Misregistration
 from stream.records import LOOK_AHEAD_LINES
-from stream.rings import PairRing, row_width, zeros
 from stream.settings import Settings
 from stream.spectra.basis import whole_basis
 from stream.spectra.noise import NoiseModel

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from stream.alerts.tail import TailFit
 from stream.detectors.published.decisions.fusion import significances
+from stream.statistics.tail import TailFit
 from tests.stream.detectors.published import twins
 from tests.stream.detectors.published.rig import assert_close, each_pair, fly, seeded_pair
 

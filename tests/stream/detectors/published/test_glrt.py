@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from stream.alignment.misregistration import Misregistration
 from stream.detectors.published.search.window import Searches, search_for
+from stream.pairing.misregistration import Misregistration
 from stream.settings import Settings
 from tests.stream.detectors.published import twins
 from tests.stream.detectors.published.rig import assert_close, each_pair, fly, seeded_pair

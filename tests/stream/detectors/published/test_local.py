@@ -5,7 +5,7 @@ import pytest
 
 from stream.detectors.published.local.windows import NO_GUARD, LocalCovariances
 from stream.detectors.published.search.trials import Rows
-from stream.rings import MARGIN, Ring, row_width
+from stream.kernels.rings import MARGIN, Ring, row_width
 from tests.stream.detectors.published import twins
 from tests.stream.detectors.published.rig import assert_close, each_pair, fly, seeded_pair
 

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from stream.alignment.misregistration import Misregistration
+from stream.pairing.misregistration import Misregistration
 from tests.stream.detectors.published import twins
 from tests.stream.detectors.published.rig import assert_close, each_pair, fly, pair_with_holes, seeded_pair
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import spectral
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 from scipy import io
 
 from sensors.files.envi_writer import write_envi
@@ -45,7 +45,7 @@ def run(reference, test, target=FOREIGN, **given):
 
 def compiled_signatures():
     modules = [module for name, module in list(sys.modules.items()) if name.startswith("stream.")]
-    kernels = {value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)}
+    kernels = {value for module in modules for value in vars(module).values() if is_jitted(value)}
     return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
 
 

@@ -1,0 +1,243 @@
+"""Gives scored lines and objects their place on the map, their pictures and their spectra."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stream.alerts.candidate import Candidate, cut_patch
+from stream.alerts.direction import direction_of
+from stream.alerts.grouping import Blob
+from stream.alerts.materials import Materials
+from stream.alerts.pictures import Pictures, colour_channels, colour_matrix, stretch_of
+from stream.arrays import Doubles, Floats
+from stream.detectors.base import Detector
+from stream.errors import SwathwatchError
+from stream.kernels.compiler import brief_kernel
+from stream.kernels.rings import MARGIN
+from stream.pairing.pairer import Pairer
+from stream.pairing.step import Step
+from stream.records import GROUND_KNOTS, Alert, Evidence, Flight, Kind, Place
+from stream.reference.local_map import TOLERANCE_DEGREES, LocalMap
+from stream.reference.map_frame import distance_m
+from stream.reference.reference import Reference
+from stream.spectra.bands import resampling_matrix, share_bands
+
+# The peak is somewhere in its pixel; and without a lock, navigation is taken to be this many pixels wrong.
+_PIXEL_ERROR = math.sqrt(1 / 6)
+_UNLOCKED_ERROR_PIXELS = 5.0
+
+
+@dataclass(frozen=True)
+class Witness:
+    """What is kept of a peak pixel, since its line leaves the rings long before a long object ends."""
+
+    step: int
+    time_ns: int
+    spectrum: Floats
+    components: Floats
+    place: Doubles
+    position: Doubles | None
+    sample_step: Doubles
+    locked: bool
+    peaks: dict[str, float]
+
+
+class Describer:
+    def __init__(
+        self,
+        pairer: Pairer,
+        detector: Detector,
+        reference: Reference,
+        flight: Flight,
+        materials: Materials,
+        directed: bool,
+    ) -> None:
+        self._pairer, self._reference, self._flight = pairer, reference, flight
+        self._detector, self._materials, self._directed = detector, materials, directed
+        self._step, self._misregistration_pixels = pairer.step(0), 0.0
+        spectra = pairer.spectra
+        self._used = spectra.match.test.any(axis=0)
+        self._band_gain = (
+            spectra.gain @ spectra.match.test / np.where(self._used, spectra.match.test.sum(axis=0), np.nan)
+        )
+        self._to_flight_bands = None
+        if not share_bands(reference.info, flight) and reference.info.wavelengths_nm and flight.wavelengths_nm:
+            centres = np.array(reference.info.wavelengths_nm), np.array(flight.wavelengths_nm)
+            self._to_flight_bands = resampling_matrix(*centres, reference.usable_bands)
+        self._to_ground = LocalMap(self._positions_of, TOLERANCE_DEGREES)
+        self._line_step, self._step_lines = np.zeros(2), 1
+        self._earlier: tuple[int, Doubles] | None = None
+        self.pictures = self._make_pictures()
+
+    def _make_pictures(self) -> Pictures:
+        spectra, matrices = self._pairer.spectra, []
+        known = self._reference.info.wavelengths_nm, self._flight.wavelengths_nm
+        centres = next(
+            (rows @ nm for rows, nm in zip((spectra.match.reference, spectra.match.test), known, strict=True) if nm),
+            None,
+        )
+        channels = colour_channels(
+            min(len(spectra.match.reference), len(spectra.match.test)), centres if spectra.match.common else None
+        )
+        stretch = stretch_of(spectra.reference_pixels[:, channels])
+        for basis, gain in ((spectra.reference_basis, np.ones(3)), (spectra.test_basis, spectra.gain[channels])):
+            matrices.append(colour_matrix(basis, channels, gain, stretch))
+        return Pictures(self._flight.samples, *matrices)
+
+    def add_picture(self) -> None:
+        """Of the step that has just been paired."""
+        index = self._pairer.paired_index
+        self.pictures.add(index, self._pairer.ring[index], self._pairer.step(index).test)
+
+    def enter(self, step: Step) -> None:
+        """Make `step`, a live one that has just been scored, the one that the other methods look at."""
+        assert step.line
+        self._step, number = step, step.line.number
+        self._misregistration_pixels = step.misregistration_pixels
+        age = number - self._earlier[0] if self._earlier else math.inf
+        if step.places is not None and age >= self._step_lines:
+            middle = step.places[:, self._flight.samples // 2]
+            if self._earlier and np.isfinite(moved := (middle - self._earlier[1]) / age).all():
+                self._line_step, self._step_lines = moved, 8
+            self._earlier = number, middle
+
+    def ground(self) -> Doubles | None:
+        line, places = self._step.line, self._step.places
+        if self._reference.frame and places is not None:
+            return self._to_ground(at_knots(places)).T.copy()
+        return None if line is None or line.positions is None else at_knots(line.positions.T.copy())
+
+    def _positions_of(self, places: Doubles) -> Doubles:
+        """(n, 2) places to (2, n) longitudes and latitudes."""
+        assert self._reference.frame
+        return self._reference.frame.to_positions(self._pairer.placement.in_raster(places.T)).T
+
+    def witness(self, sample: int) -> Witness:
+        line, step, places = self._step.line, self._step.index, self._step.places
+        assert line
+        assert places is not None
+        left, right = max(sample - 4, 0), min(sample + 4, self._flight.samples - 1)
+        span = places[:, right] - places[:, left]
+        return Witness(
+            step,
+            line.time_ns,
+            np.where(self._used, line.raw[:, sample], np.nan).astype(np.float32),
+            self._pairer.ring[step][:, MARGIN + sample].copy(),
+            places[:, sample].copy(),
+            None if line.positions is None else line.positions[[sample, left, right]],
+            np.where(np.isfinite(span), span, 0) / max(right - left, 1),
+            self._step.lock == "locked",
+            self._detector.scores_at(step, sample),
+        )
+
+    def candidate(self, blob: Blob, threshold: float) -> Candidate:
+        seen, pairer = blob.witness, self._pairer
+        return Candidate(
+            blob, threshold, seen.peaks, lambda: cut_patch(pairer.ring, pairer.paired_index, seen.step, blob.peak[1])
+        )
+
+    def describe(self, blob: Blob, last: Alert | None, alert_id: int, significance: float) -> Alert:
+        seen: Witness = blob.witness
+        lines, samples = (middle - peak for middle, peak in zip(blob.centre, blob.peak, strict=True))
+        centre = seen.place + lines * self._line_step + samples * seen.sample_step
+        row, column = self._pairer.placement.in_raster(centre).tolist()
+        same_peak = last is not None and (last.line, last.sample) == blob.peak
+        before = (
+            last.evidence.spectrum_before if same_peak and last and last.evidence else self._spectrum_at(seen.place)
+        )
+        kind = self._kind(blob, seen) or (last.kind if last else "change")
+        material = self._materials.best_match(
+            *((before, seen.spectrum) if kind == "departure" else (seen.spectrum, before))
+        )
+        return Alert(
+            id=alert_id,
+            revision=last.revision + 1 if last else 0,
+            flight=self._flight.name,
+            line=blob.peak[0],
+            sample=blob.peak[1],
+            pixels=blob.pixels,
+            score=blob.score,
+            significance=significance,
+            kind=kind,
+            first_line=blob.first_line,
+            last_line=blob.last_line,
+            first_sample=blob.first_sample,
+            last_sample=blob.last_sample,
+            reference_row=row,
+            reference_column=column,
+            time_ns=seen.time_ns,
+            received_s=blob.received_s,
+            place=self._place(blob, seen, centre),
+            evidence=self._evidence(blob, seen, before, last),
+            material=material and material[0],
+            material_score=material and material[1],
+        )
+
+    def _kind(self, blob: Blob, seen: Witness) -> Kind | None:
+        if not self._directed:
+            return None
+        to_step, scored = seen.step - blob.peak[0], self._pairer.paired_index - self._detector.look_ahead
+        steps = range(blob.first_line + to_step, min(blob.last_line + to_step, scored) + 1)
+        samples = range(blob.first_sample, blob.last_sample + 1)
+        return direction_of(self._pairer.ring, self._pairer.paired_index, steps, samples, seen.components)
+
+    def _evidence(self, blob: Blob, seen: Witness, before: Floats, last: Alert | None) -> Evidence | None:
+        if pictures := self.pictures.around(seen.step, blob.peak[1]):
+            origin = (pictures[2] + blob.peak[0] - seen.step, pictures[3])
+            return Evidence(pictures[0], pictures[1], origin, before, seen.spectrum)
+        if last is None or last.evidence is None:
+            return None
+        return replace(last.evidence, spectrum_before=before, spectrum_after=seen.spectrum)
+
+    def _spectrum_at(self, place: Doubles) -> Floats:
+        info = self._reference.info
+        row, column = self._pairer.placement.in_raster(place).tolist()
+        row, column = min(max(round(row), 0), info.lines - 1), min(max(round(column), 0), info.samples - 1)
+        try:
+            values = self._reference.raster.read(slice(row, row + 1), slice(column, column + 1))[0, :, 0].astype(
+                np.float32
+            )
+        except (OSError, SwathwatchError):
+            values = np.full(info.bands, np.nan, np.float32)
+        present = self._reference.usable_bands & np.isfinite(values) & (values != (info.no_data or np.nan))
+        if self._to_flight_bands is not None:
+            values = (self._to_flight_bands @ np.where(present, values, 0)).astype(np.float32)
+            present = self._to_flight_bands.any(axis=1)
+        gain = self._band_gain if self._pairer.spectra.match.common else 1
+        return np.where(present, values * gain, np.nan).astype(np.float32)
+
+    def _place(self, blob: Blob, seen: Witness, middle: Doubles) -> Place | None:
+        frame = self._reference.frame
+        if frame:
+            ends = np.array([middle, middle + seen.sample_step, middle + self._line_step])
+            centre, beside, ahead = self._to_ground(ends).T.tolist()
+            sample_m, line_m = distance_m(centre, beside), distance_m(centre, ahead)
+        elif seen.position is not None:
+            centre, left, right = seen.position.tolist()
+            sample_m = line_m = distance_m(left, right) / min(8, max(self._flight.samples - 1, 1))
+        else:
+            return None
+        lines, samples = blob.last_line - blob.first_line + 1, blob.last_sample - blob.first_sample + 1
+        error = self._misregistration_pixels if frame and seen.locked else _UNLOCKED_ERROR_PIXELS
+        place = *centre, sample_m * math.hypot(error, _PIXEL_ERROR), max(lines * line_m, samples * sample_m)
+        return Place(*place) if all(map(math.isfinite, place)) else None
+
+
+def at_knots(rows: Doubles) -> Doubles:
+    """(2, samples) interpolated at evenly spaced samples, as (GROUND_KNOTS, 2)."""
+    out = np.empty((GROUND_KNOTS, 2))
+    _interpolate_knots(rows, out)
+    return out
+
+
+@brief_kernel
+def _interpolate_knots(rows: Doubles, out: Doubles) -> None:
+    last = rows.shape[1] - 1
+    for knot in range(GROUND_KNOTS):
+        sample = knot * last / (GROUND_KNOTS - 1)
+        below = int(sample)
+        for axis in range(2):
+            out[knot, axis] = rows[axis, below] + (rows[axis, min(below + 1, last)] - rows[axis, below]) * (
+                sample - below
+            )

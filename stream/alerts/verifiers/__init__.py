@@ -1,0 +1,1 @@
+"""Thorough checks of a candidate before it becomes an alert."""

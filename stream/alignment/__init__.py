@@ -1,1 +1,0 @@
-"""Finding and following the place of each line in the reference."""

@@ -1,0 +1,1 @@
+"""Raw lines as they come in: checks, a ring of copies, and their projection onto components."""

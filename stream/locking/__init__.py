@@ -1,0 +1,1 @@
+"""Where a flight lies in the reference: its nominal places, and the search for the true ones."""

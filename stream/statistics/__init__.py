@@ -1,0 +1,1 @@
+"""Running statistics: the moments of both passes, and the tails of scores."""
