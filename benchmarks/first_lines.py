@@ -41,7 +41,8 @@ def two_dates(rng):
 
 def alerts_of(reference, test, numbers, rehearses=False):
     settings = Settings()
-    plan = replace(plan_for(settings), can_start_cold=not rehearses)
+    plan = plan_for(settings)
+    plan = replace(plan, stages=replace(plan.stages, can_start_cold=not rehearses))
     engine = Engine(reference, Flight("", *test.shape[1:]), settings, plan=plan)
     lines = [scored for number in numbers for scored in engine.push(ScanLine(number, test[number].T))]
     return list({alert.id: alert for line in lines + engine.finish() for alert in line.alerts}.values())

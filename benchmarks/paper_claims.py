@@ -64,7 +64,7 @@ def judged(reference, test, masks, spectrum=None, **options):
     raster = reference if isinstance(reference, Raster) else ArrayRaster(reference)
     engine = Engine(Reference(raster), Flight("test", *test.shape[1:]), settings, targets)
     lines = [ScanLine(number, values.T) for number, values in enumerate(test)]
-    for _ in range(plan_for(settings).surveys):
+    for _ in range(plan_for(settings).stages.surveys):
         engine.survey(lines)
     scored = [each for line in lines for each in engine.push(line)] + engine.finish()
     scores, thresholds = np.array([line.scores for line in scored]), np.array([line.threshold for line in scored])

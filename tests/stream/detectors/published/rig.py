@@ -56,7 +56,7 @@ def fly(reference, test, *, spectra=None, measured=None, basis=None, **given):
     stacked = np.concatenate([reference, test, np.ones((lines, samples, 1))], axis=-1)
     stacked = np.where(np.isfinite(stacked).all(axis=-1, keepdims=True), stacked, 0)
     step, out = 64, zeros(row_width(samples))
-    for is_survey in [True] * plan.surveys * (settings.statistics == "whole") + [False]:
+    for is_survey in [True] * plan.stages.surveys * (settings.statistics == "whole") + [False]:
         for moments in context.moments:
             moments.discount(0)
         rows = []

@@ -12,7 +12,7 @@ from stream.settings import Settings
 @pytest.mark.parametrize(
     ("given", "reason"),
     [
-        ({"detector": "HACD"}, "no detector named 'HACD': did you mean hacd"),
+        ({"detector": "hacdd"}, "no detector named 'hacdd': did you mean hacd"),
         ({"detector": "cc", "fuse": ("zzz",)}, "no detector named 'zzz': `swathwatch detectors` lists them"),
         ({"detector": "cc", "fuse": ("cc",)}, "named twice"),
         ({"detector": "rx", "lcra": 1}, "--lcra does not apply to rx"),
@@ -52,15 +52,15 @@ def test_a_senseless_combination_is_refused_with_its_reason(given, reason):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_a_name_runs_that_method_and_nothing_else(name):
-    plan = plan_for(Settings(detector=name, targets=Path("targets.csv")))
-    assert (plan.align, plan.binning, plan.band_selection) == (False, 1, name == "abs-sam-lcra")
-    assert plan.rank == (16 if "cv-acd" in name or "local" in name else None)
-    assert plan.measures_misregistration == name.startswith("glrt")
+    stages = plan_for(Settings(detector=name, targets=Path("targets.csv"))).stages
+    assert (stages.align, stages.binning, stages.band_selection) == (False, 1, name == "abs-sam-lcra")
+    assert stages.rank == (16 if "cv-acd" in name or "local" in name else None)
+    assert stages.measures_misregistration == name.startswith("glrt")
 
 
 def test_switching_off_what_a_method_lacks_is_allowed():
-    plan = plan_for(Settings(detector="rx", lcra=0, glrt=False, band_selection=False, align=False, rank="full"))
-    assert plan.rank is None
+    stages = plan_for(Settings(detector="rx", lcra=0, glrt=False, band_selection=False, align=False, rank="full")).stages
+    assert stages.rank is None
 
 
 def test_an_option_goes_to_the_fused_methods_that_take_it():

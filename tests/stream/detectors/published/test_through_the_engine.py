@@ -37,7 +37,7 @@ def run(reference, test, target=FOREIGN, **given):
     settings = Settings(targets="targets.csv", **given)
     engine = Engine(Reference(ArrayRaster(reference)), Flight("", *test.shape[1:]), settings, [Target("", target)])
     lines = [ScanLine(number, values.T) for number, values in enumerate(test)]
-    for _ in range(plan_for(settings).surveys if settings.statistics == "whole" else 0):
+    for _ in range(plan_for(settings).stages.surveys if settings.statistics == "whole" else 0):
         engine.survey(lines)
     results = [result for line in lines for result in engine.push(line)] + engine.finish()
     return np.array([result.scores for result in results]), [alert for result in results for alert in result.alerts]
