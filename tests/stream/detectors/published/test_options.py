@@ -59,7 +59,9 @@ def test_a_name_runs_that_method_and_nothing_else(name):
 
 
 def test_switching_off_what_a_method_lacks_is_allowed():
-    stages = plan_for(Settings(detector="rx", lcra=0, glrt=False, band_selection=False, align=False, rank="full")).stages
+    stages = plan_for(
+        Settings(detector="rx", lcra=0, glrt=False, band_selection=False, align=False, rank="full")
+    ).stages
     assert stages.rank is None
 
 
