@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from sensors.files.envi.partner import is_header
+from sensors.files.file_raster import FileRaster, OwnPositions
 from sensors.files.opening import open_raster
 from sensors.files.settings import Reading
 from sensors.navigation.camera import CameraModel
@@ -19,6 +20,7 @@ from sensors.recorded_files import LOCATED, RECEIVED, RecordedFiles
 from stream.arrays import Doubles
 from stream.errors import SwathwatchError
 from stream.records import Flight, ScanLine
+from stream.reference.raster import MapGrid
 
 if TYPE_CHECKING:
     from sensors.navigation.locations import Locations
@@ -31,7 +33,7 @@ BLOCK_VALUES = 2_000_000
 
 
 class Recording:
-    """A cube, or one flight in several files, with positions from a locations file or a navigation log.
+    """A cube, or one flight in several files, with positions of its own or from a locations file or a navigation log.
 
     What `Recorder` wrote brings its own positions, times, line numbers and gaps. With a log but no camera geometry,
     lines have poses and asking for their positions is an error. `raster` is the cube: its row 0 is `first_line`.
@@ -39,7 +41,7 @@ class Recording:
 
     def __init__(
         self,
-        paths: Path | Sequence[Path],
+        paths: Path | Sequence[Path] | FileRaster,
         *,
         locations: Path | None = None,
         navigation: Path | None = None,
@@ -49,7 +51,8 @@ class Recording:
     ) -> None:
         if locations is not None and navigation is not None:
             raise SwathwatchError("give --locations or --navigation, not both")
-        parts = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
+        given = [] if isinstance(paths, FileRaster) else [paths] if isinstance(paths, str | Path) else paths
+        parts = [Path(path) for path in given]
         self._camera = camera or Camera()
         self._model: CameraModel | None = None
         self._locations: Locations | None = None
@@ -60,7 +63,8 @@ class Recording:
         if described and reading.saturation is None:
             reading = reading.model_copy(update={"saturation": described.saturation})
         with ExitStack() as opened:
-            self.raster = open_raster([recorded.header] if recorded else parts, reading)
+            files = [recorded.header] if recorded else parts
+            self.raster = paths if isinstance(paths, FileRaster) else open_raster(files, reading)
             opened.callback(self.close)
             info, details = self.raster.info, self.raster.details
             self.flight = Flight(
@@ -83,6 +87,8 @@ class Recording:
                 self.use_locations(locations)
             if navigation is not None:
                 self.use_navigation(navigation)
+            if details.positions and not self.has_positions:
+                self._use_own_positions(details.positions)
             opened.pop_all()
 
     def __len__(self) -> int:
@@ -98,6 +104,15 @@ class Recording:
     @property
     def has_positions(self) -> bool:
         return any(source is not None for source in (self._locations, self._track, self._chart))
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether it has positions or a map."""
+        return self.has_positions or self.raster.info.grid is not None
+
+    @property
+    def location_files(self) -> tuple[Path, ...]:
+        return self._locations.files if self._locations else ()
 
     def lines(self, *, positions: bool = True) -> Iterator[ScanLine]:
         """Every line in order; it may be called again. `time_ns` is 0 where nothing tells the time."""
@@ -172,6 +187,12 @@ class Recording:
         self._forget_positions()
         self._chart = MapPixels(grid)
 
+    def use_map_against(self, reference: MapGrid | None) -> None:
+        """Where line n is not over the reference's row n, but both passes say where they are, go by the maps."""
+        own = self.raster.info.grid
+        if not self.has_positions and own and reference and own != reference:
+            self.use_map()
+
     def drop_stray_lines(self) -> None:
         """Take the positions from lines that a bad fix put far from their neighbours. A log's are mended as read."""
         from sensors.navigation.logs.fixes import stray_fixes
@@ -194,6 +215,15 @@ class Recording:
         if self._locations is not None:
             self._locations.close()
 
+    def _use_own_positions(self, own: OwnPositions) -> None:
+        """The cube is of use without them, so positions that make no sense are only a warning."""
+        from sensors.navigation.locations import Locations
+
+        try:
+            self._locations = Locations(own.open(), self._camera.locations_crs)
+        except SwathwatchError as error:
+            _log.warning("%s: its positions, %s, are not used: %s", self.flight.name, own.name, error)
+
     def _restore(self, files: RecordedFiles) -> None:
         index = files.read_index()[: self.raster.info.lines]
         self._rows = np.flatnonzero(index["flags"] & RECEIVED)
@@ -205,7 +235,7 @@ class Recording:
         if self._located.any():
             from sensors.navigation.locations import Locations
 
-            self._locations = Locations(files.locations, "EPSG:4326")
+            self._locations = Locations(files.locations, "EPSG:4326", is_recorded=True)
 
     def _forget_positions(self) -> None:
         if self._locations is not None:

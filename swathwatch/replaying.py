@@ -20,9 +20,7 @@ def replay(
     recording: Recording, engines: Engines, out: Path, described: dict[str, Any], watch: Watch = lambda lines, _: lines
 ) -> dict[str, Any]:
     """Write a run folder, and return its counters. `watch` sees the lines of each pass, to show progress."""
-    own_grid = recording.raster.info.grid
-    if not recording.has_positions and own_grid and engines.grid and own_grid != engines.grid:
-        recording.use_map()  # Line n is not over row n, but both passes say where they are.
+    recording.use_map_against(engines.grid)
     engine = engines.new(recording.flight)
     next(recording.lines())  # Finds a fault in the input before there is a folder to leave behind.
     for _ in range(engines.surveys):

@@ -1,6 +1,6 @@
 """What every reader returns: a raster that also knows where it came from and what was assumed about it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -19,6 +19,14 @@ MAX_CUBE_BYTES = 1 << 44
 READ_AHEAD_BYTES = 1 << 24
 STRIP_BYTES = 48 << 20
 _NO_BLOCK: tuple[int, Array] = (0, np.empty(0))
+
+
+@dataclass(frozen=True)
+class OwnPositions:
+    """The positions that a cube's file has for each pixel. `open` gives a raster whose two bands are x and y."""
+
+    name: str
+    open: Callable[[], "FileRaster"]
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,7 @@ class Details:
     saturation: float | None = None
     dark_lines: int = 0
     value_units: str | None = None
+    positions: OwnPositions | None = None
     fields: Mapping[str, str] = field(default_factory=dict)
     assumed: tuple[str, ...] = ()
     applied: tuple[str, ...] = ()

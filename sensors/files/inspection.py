@@ -57,6 +57,7 @@ def _facts(info: RasterInfo, details: Details) -> Report:
         "saturation": details.saturation,
         "line_rate": details.line_rate,
         "map": _map_facts(info),
+        "positions": {"source": details.positions.name, "centre_lon_lat": None} if details.positions else None,
         "applied": list(details.applied),
         "assumed": list(details.assumed),
     }

@@ -6,11 +6,13 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from sensors.files.corrections import with_frames, with_own_gains
+from sensors.files.blanking import Masked
+from sensors.files.corrections import Corrected, with_frames, with_own_gains
 from sensors.files.envi.partner import PICTURE_SUFFIXES, SIDECAR_SUFFIXES, is_header
 from sensors.files.file_raster import DerivedRaster, FileRaster, ReadAhead
 from sensors.files.formats.band_folder import StackedRaster
 from sensors.files.formats.recognise import images_in, open_file
+from sensors.files.margins import without_margins
 from sensors.files.overrides import with_stated_facts, with_stated_values
 from sensors.files.parts import EXPOSURE_KEYS, JoinedRaster, are_one_series, in_flight_order
 from sensors.files.settings import Reading
@@ -18,6 +20,8 @@ from sensors.files.stripes import destriped
 from stream.errors import SwathwatchError
 
 _log = logging.getLogger(__name__)
+
+_SHARED_WITH_FRAMES = {"interleave", "wavelength_units", "no_data", "saturation"}
 
 
 def open_raster(paths: Path | Sequence[Path], reading: Reading | None = None) -> FileRaster:
@@ -30,6 +34,11 @@ def open_raster(paths: Path | Sequence[Path], reading: Reading | None = None) ->
 
 def open_reference(path: Path, reading: Reading | None = None) -> FileRaster:
     return open_raster(path, (reading or Reading()).for_reference())
+
+
+def open_values(path: Path) -> FileRaster:
+    """A raster of heights or positions, in which one value may truly fill a corner."""
+    return open_raster(path, Reading(find_margins=False))
 
 
 def open_quietly(paths: Path | Sequence[Path], reading: Reading) -> FileRaster:
@@ -47,6 +56,8 @@ def open_quietly(paths: Path | Sequence[Path], reading: Reading) -> FileRaster:
             raise SwathwatchError(f"{error.filename or listed[0]}: {error.strerror or error}") from None
         if reading.destripe:
             raster = destriped(raster)
+        for mask in reading.for_each_input(1)[0].mask:
+            raster = Masked(raster, mask)
         on_failure.pop_all()
     return raster
 
@@ -66,6 +77,10 @@ def _assembled(paths: list[Path], reading: Reading, on_failure: ExitStack) -> Fi
     files = by_data_file.values()
     rasters = [with_own_gains(DerivedRaster(f, *with_stated_values(f.info, f.details, reading))) for f in files]
     raster = rasters[0] if len(rasters) == 1 else _combined(rasters, paths, folder)
+    if reading.find_margins:
+        is_packed = any(file.has_dear_reads and file.details.format != "ENVI" for file in files)
+        # Dark frames would turn the zeros that stand for an absent count into values.
+        raster = without_margins(Corrected(raster) if reading.dark else raster, is_packed)
     # One block for the whole flight: one for each part or band would make memory grow with their number.
     return ReadAhead(raster) if any(file.has_dear_reads for file in files) else raster
 
@@ -85,7 +100,7 @@ def _combined(rasters: list[FileRaster], paths: list[Path], folder: Path | None)
 
 
 def _calibrated(raster: FileRaster, reading: Reading) -> FileRaster:
-    plain = Reading(**reading.model_dump(include={"interleave", "wavelength_units", "no_data", "saturation"}))
+    plain = Reading(find_margins=False, **reading.model_dump(include=_SHARED_WITH_FRAMES))
     with ExitStack() as opened:
         dark, white = (
             opened.enter_context(open_quietly(path, plain)) if path else None for path in (reading.dark, reading.white)

@@ -9,7 +9,7 @@ from sensors.files.envi.map_info import is_map_crs
 from sensors.files.envi.partner import is_header
 from sensors.files.file_raster import Details, stored_fill
 from sensors.files.settings import Reading, band_ranges
-from sensors.files.wavelengths import WAVELENGTH_COLUMN, to_nanometres
+from sensors.files.wavelengths import WAVELENGTH_COLUMN, colour_centres, to_nanometres
 from stream.errors import SwathwatchError
 from stream.reference.raster import RasterInfo
 
@@ -28,6 +28,10 @@ def with_stated_facts(info: RasterInfo, details: Details, reading: Reading) -> t
     assumed = list(details.assumed)
     if reading.wavelengths:
         info = replace(info, wavelengths_nm=_read_centres(reading.wavelengths, info, reading, assumed))
+    if not (info.wavelengths_nm or info.colours_nm):
+        # Aerial cameras deliver four bands of bytes with red first, and satellites deeper values with blue first.
+        usual = ("blue", "green", "red", "nir") if info.bands == 4 and details.dtype.itemsize > 1 else ()
+        info = replace(info, colours_nm=colour_centres(details.band_names) or colour_centres(usual))
     ranges = band_ranges(reading.bad_bands)
     if any(bands.stop > info.bands for bands in ranges):
         raise SwathwatchError(f"--bad-bands {reading.bad_bands}: the bands of {info.name} are 0 to {info.bands - 1}")

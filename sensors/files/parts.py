@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sensors.files.corrections import alike
-from sensors.files.file_raster import FileRaster
+from sensors.files.file_raster import FileRaster, OwnPositions
 from stream.arrays import Array
 from stream.errors import SwathwatchError
 from stream.reference.raster import MapGrid
@@ -41,6 +41,7 @@ class JoinedRaster(FileRaster):
             self._parts[0].details,
             files=tuple(file for part in parts for file in part.details.files),
             dark_lines=0,
+            positions=_joined_positions(parts),
             assumed=tuple(assumed),
         )
 
@@ -57,6 +58,13 @@ class JoinedRaster(FileRaster):
     def close(self) -> None:
         for part in self._parts:
             part.close()
+
+
+def _joined_positions(parts: list[FileRaster]) -> OwnPositions | None:
+    own = [part.details.positions for part in parts if part.details.positions]
+    if len(own) < len(parts):
+        return None
+    return OwnPositions(own[0].name, lambda: JoinedRaster([positions.open() for positions in own]))
 
 
 def in_flight_order(paths: Sequence[Path]) -> list[Path]:

@@ -24,6 +24,8 @@ LONG_RUN_BYTES = 1 << 15
 WIDE_GAP_BYTES, FEW_RUNS = 1 << 10, 1024
 # Windows has no call that reads at an offset.
 CAN_READ_AT = hasattr(os, "preadv")
+# One for all, since the bands of a cube may be rasters that share a file.
+_SEEKING = threading.Lock()
 
 
 class RawRaster(FileRaster):
@@ -39,7 +41,6 @@ class RawRaster(FileRaster):
         self._strides = (sizes[axes[1]] * sizes[axes[2]] * item, sizes[axes[2]] * item, item)
         self._to_result = tuple(axes.index(axis) for axis in "lbs")
         self.has_dear_reads = axes[0] != "l" and (info.bands > 1 or axes[1] != "l")
-        self._seeking = threading.Lock()
         self._native = details.dtype.newbyteorder("=")
 
     def read(self, rows: slice, columns: slice) -> Array:
@@ -106,7 +107,7 @@ class RawRaster(FileRaster):
     def _read_at(self, buffer: memoryview, start: int) -> int:
         if CAN_READ_AT:
             return os.preadv(self._file.fileno(), [buffer], start)
-        with self._seeking:
+        with _SEEKING:
             self._file.seek(start)
             content = self._file.read(min(len(buffer), MAPPED_BYTES))
         buffer[: len(content)] = content

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from stream.errors import SwathwatchError
 from stream.settings import SettingsGroup
 
 Interleave = Literal["bil", "bip", "bsq"]
@@ -36,6 +37,15 @@ class Reading(SettingsGroup):
         default=None, description="More bands to leave out, counted from 0, such as 0-4,103-112."
     )
     no_data: float | None = Field(default=None, description="The fill value, in place of the file's own.")
+    reference_no_data: float | None = Field(default=None, description="The same for the reference, if it differs.")
+    find_margins: bool = Field(
+        default=True, description="Leave out a margin of one repeated spectrum, even if no fill value declares it."
+    )
+    mask: tuple[Path, ...] = Field(
+        default=(),
+        description="An image that marks the test pass's cloud or bad data. For prepare, one for each input.",
+    )
+    reference_mask: tuple[Path, ...] = Field(default=(), description="The same for the reference: one for each.")
     saturation: float | None = Field(
         default=None, description="Stored values of the test pass from this one up are absent."
     )
@@ -58,6 +68,11 @@ class Reading(SettingsGroup):
             return ",".join(map(str, value))
         return str(value) if isinstance(value, int) else value
 
+    @field_validator("mask", "reference_mask", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, str | Path) else value
+
     @field_validator("bad_bands")
     @classmethod
     def _check_ranges(cls, value: str | None) -> str | None:
@@ -73,10 +88,22 @@ class Reading(SettingsGroup):
                 "white": self.reference_white,
                 "destripe": self.reference_destripe,
                 "wavelengths": self.reference_wavelengths,
+                "no_data": self.no_data if self.reference_no_data is None else self.reference_no_data,
+                "mask": self.reference_mask,
                 "bad_bands": None,
                 "saturation": None,
             }
         )
+
+    def for_each_input(self, count: int, flag: str = "--mask") -> list["Reading"]:
+        """These settings for each of several passes, with its own mask. `none` stands for a pass that has no mask."""
+        if self.mask and len(self.mask) != count:
+            raise SwathwatchError(
+                f"{flag} was given {len(self.mask)} times for {count} inputs; give it once for each, in order, with "
+                "`none` for an input that has no mask"
+            )
+        masks = [() if mask.name == "none" else (mask,) for mask in self.mask] or [()] * count
+        return [self.model_copy(update={"mask": mask}) for mask in masks]
 
 
 def band_ranges(text: str | None) -> list[range]:

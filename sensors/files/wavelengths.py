@@ -27,6 +27,18 @@ _UNITS = (
 # No optical band lies below 100 nm or above 100 micrometres, so this value tells the two units apart.
 _MICROMETRES_BELOW = 100.0
 _IN_NAME = re.compile(r"(?<![\w.])(\d{1,6}(?:\.\d+)?) ?(nm|nanomet\w+|[u\u00b5\u03bc]m|micromet\w+)\b", re.IGNORECASE)
+# Typical centres of a mapping camera's bands.
+_COLOURS_NM = {
+    "coastal(blue|aerosol)?": 440.0,
+    "blue": 470.0,
+    "green": 550.0,
+    "yellow": 605.0,
+    "red": 650.0,
+    "rededge": 720.0,
+    "nir0?[18]?|nearir|nearinfrared": 830.0,
+    "swir(1|16)": 1610.0,
+    "swir(2|22)": 2200.0,
+}
 
 
 def find_units(text: str | None) -> str | None:
@@ -59,6 +71,13 @@ def to_nanometres(
         units = inferred
     factor, power = next((factor, power) for name, _, factor, power in _UNITS if name == units)
     return tuple(np.round(factor * centres**power, 9).tolist())
+
+
+def colour_centres(names: Sequence[str]) -> tuple[float, ...] | None:
+    """Roughly where bands lie that are all named for colours, such as `Red`, `Red edge` and `NIR`."""
+    words = [re.sub(r"band|[\W_]", "", name.lower()) for name in names]
+    centres = tuple(nm for word in words for spelling, nm in _COLOURS_NM.items() if re.fullmatch(spelling, word))
+    return centres if centres and len(set(centres)) == len(names) else None
 
 
 def from_band_names(names: Sequence[str]) -> tuple[float, ...] | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from sensors.files.opening import open_reference
+from sensors.files.opening import open_values
 from sensors.navigation.geodesy import cast
 from sensors.navigation.maps import MapPixels, parse_crs
 from sensors.navigation.pose import Pose
@@ -39,7 +39,7 @@ class Terrain:
     """`fallback_m` is the height of ground that the model does not cover; without it, such ground has no position."""
 
     def __init__(self, path: Path, fallback_m: float | None) -> None:
-        self._raster = open_reference(path)
+        self._raster = open_values(path)
         info = self._raster.info
         if info.grid is None:
             raise SwathwatchError(f"{path}: a DEM must be georeferenced, and this raster has no map information")

@@ -79,7 +79,7 @@ class Blend(Raster):
 
     def close(self) -> None:
         for member in self.members:
-            member.layer.raster.close()
+            member.layer.close()
 
 
 def _median(stack: Floats) -> Floats:

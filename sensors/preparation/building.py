@@ -29,12 +29,12 @@ MOST_PATCHES = 400
 NO_DATA = {"uint16": 65535, "int16": -32768, "float32": -9999}
 
 
-def combine(inputs: list[Recording], preparation: Preparation) -> Blend:
+def combine(inputs: list[Recording], preparation: Preparation, most_patches: int = MOST_PATCHES) -> Blend:
     """Put the inputs on one grid and match them. Their values are read when the result is."""
     for recording in inputs:
         recording.drop_stray_lines()
     first = inputs[0].raster.info
-    placed = [recording.has_positions or recording.raster.info.grid is not None for recording in inputs]
+    placed = [recording.is_placed for recording in inputs]
     grid, shape = None, (first.lines, first.samples)
     if all(placed):
         grid, shape = choose_grid(inputs, preparation)
@@ -48,7 +48,7 @@ def combine(inputs: list[Recording], preparation: Preparation) -> Blend:
         for item in inputs
     ]
     info = replace(first, lines=shape[0], samples=shape[1], no_data=None, grid=grid)
-    return blend_layers(layers, info, preparation, MOST_PATCHES)
+    return blend_layers(layers, info, preparation, most_patches)
 
 
 def check_vacant(header: Path) -> None:

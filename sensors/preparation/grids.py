@@ -9,7 +9,7 @@ from sensors.preparation.swath import BLOCK, finite_median, spacing
 from sensors.recording import Recording
 from stream.arrays import Doubles
 from stream.errors import SwathwatchError
-from stream.reference.raster import MapGrid
+from stream.reference.raster import MapGrid, RasterInfo
 
 PROBED_LINES = 64
 # Longer than any flight line; one bad fix in a log is the usual cause.
@@ -19,7 +19,17 @@ LARGEST_SIDE = 1_000_000
 def choose_grid(inputs: list[Recording], preparation: Preparation) -> tuple[MapGrid, tuple[int, int]]:
     """The grid, and its rows and columns, that just holds every input."""
     lattice = _lattice(inputs[0], preparation)
-    bounds = np.concatenate([_bounds(recording, lattice) for recording in inputs])
+    return _holding(lattice, np.concatenate([_bounds(recording, lattice) for recording in inputs]))
+
+
+def union_grid(maps: list[RasterInfo]) -> tuple[MapGrid, tuple[int, int]]:
+    """The first's pixels, carried on as far as any of the maps reaches."""
+    lattice = maps[0].grid
+    assert lattice is not None
+    return _holding(lattice, np.concatenate([_map_bounds(info, lattice) for info in maps]))
+
+
+def _holding(lattice: MapGrid, bounds: Doubles) -> tuple[MapGrid, tuple[int, int]]:
     low, high = np.rint(bounds.min(axis=0)), np.rint(bounds.max(axis=0))
     rows, columns = (high - low + 1).tolist()
     if max(rows, columns) > LARGEST_SIDE:
@@ -77,15 +87,24 @@ def _can_keep(grid: MapGrid, north_up: bool) -> bool:
 def _bounds(recording: Recording, lattice: MapGrid) -> Doubles:
     """The lowest and the highest row and column of the lattice that an input reaches."""
     info = recording.raster.info
-    if recording.has_positions:
-        chart = MapPixels(lattice)
-        blocks = (slice(first, min(first + BLOCK, info.lines)) for first in range(0, info.lines, BLOCK))
-        bounds = extremes(np.concatenate([extremes(chart.pixels(recording.positions(rows))) for rows in blocks]))
-    else:
-        assert info.grid is not None
-        edge = MapPixels(info.grid, lattice.crs).points(outline(info.lines, info.samples))
-        # An edge that lies on the lattice's own lines must not claim the pixel beyond.
-        bounds = extremes(MapPixels(lattice, lattice.crs).pixels(edge)) + np.array([[0.01], [-0.01]])
+    if not recording.has_positions:
+        return _map_bounds(info, lattice)
+    chart = MapPixels(lattice)
+    blocks = (slice(first, min(first + BLOCK, info.lines)) for first in range(0, info.lines, BLOCK))
+    return _known(
+        info, extremes(np.concatenate([extremes(chart.pixels(recording.positions(rows))) for rows in blocks]))
+    )
+
+
+def _map_bounds(info: RasterInfo, lattice: MapGrid) -> Doubles:
+    assert info.grid is not None
+    edge = MapPixels(info.grid, lattice.crs).points(outline(info.lines, info.samples))
+    chart = MapPixels(lattice, lattice.crs, info.samples if info.grid == lattice else 0)
+    # An edge that lies on the lattice's own lines must not claim the pixel beyond.
+    return _known(info, extremes(chart.pixels(edge)) + np.array([[0.01], [-0.01]]))
+
+
+def _known(info: RasterInfo, bounds: Doubles) -> Doubles:
     if not np.isfinite(bounds).all():
         raise SwathwatchError(f"{info.name}: none of it has a place on the reference's map")
     return bounds

@@ -24,7 +24,8 @@ def open_inputs(
     """
     if locations and navigation:
         raise SwathwatchError("give --locations or --navigation, not both")
-    inputs = [opened.enter_context(Recording(parts, camera=camera, reading=reading)) for parts in flights]
+    readings = zip(flights, reading.for_each_input(len(flights)), strict=True)
+    inputs = [opened.enter_context(Recording(parts, camera=camera, reading=own)) for parts, own in readings]
     files = list(locations or navigation)
     if not files:
         return inputs

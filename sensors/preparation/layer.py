@@ -34,6 +34,9 @@ class Layer(ABC):
     def locate(self, places: Doubles) -> Doubles:
         """The input's own fractional line and sample at (n, 2) places close together; NaN where it has none."""
 
+    def close(self) -> None:
+        self.raster.close()
+
     def touching(self, low: Doubles, high: Doubles) -> Array:
         """The indices of the boxes that meet a rectangle."""
         return np.flatnonzero(((self.boxes[:, 0] <= high) & (self.boxes[:, 1] >= low)).all(axis=1))

@@ -52,6 +52,9 @@ class SwathLayer(Layer):
                 pixels[unknown] = start + _invert(mesh, places[unknown], float(self._spacing.max()))
         return pixels
 
+    def close(self) -> None:
+        self._recording.close()
+
     def _window(self, rows: slice, columns: slice) -> Floats:
         """Samples without a position are absent too."""
         window = super()._window(rows, columns)

@@ -21,6 +21,8 @@ class MapGrid:
 
 @dataclass(frozen=True)
 class RasterInfo:
+    """`colours_nm` is roughly where the bands lie, as far as a file shows their colours."""
+
     name: str
     lines: int
     samples: int
@@ -29,6 +31,7 @@ class RasterInfo:
     no_data: float | None = None
     bad_bands: tuple[int, ...] = ()
     grid: MapGrid | None = None
+    colours_nm: tuple[float, ...] | None = None
 
 
 class Raster(ABC):

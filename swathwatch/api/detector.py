@@ -41,8 +41,9 @@ class Detector:
     ) -> None:
         wavelengths = None if wavelengths_nm is None else tuple(map(float, wavelengths_nm))
         self._facts = (flight, wavelengths, no_data, saturation, tuple(map(int, bad_bands)))
-        if isinstance(reference, str | os.PathLike):
-            self._engines = Engines([Path(reference)], Settings(**settings))
+        self._files = [Path(reference)] if isinstance(reference, str | os.PathLike) else []
+        if self._files:
+            self._engines = Engines(self._files, Settings(**settings))
         else:
             cube = np.asarray(reference)
             if wavelengths and cube.shape[-1:] != (len(wavelengths),):
@@ -108,6 +109,9 @@ class Detector:
             if wavelengths and len(wavelengths) != bands:
                 raise SwathwatchError(f"there are {len(wavelengths)} wavelengths for lines of {bands} bands")
             flight = Flight(name, samples, bands, wavelengths, None, no_data, saturation, bad_bands)
+            if places is None and self._engines.is_resampled:  # Line n then lies over the file's own line n.
+                self._engines.close()
+                self._engines = Engines(self._files, self._engines.settings, with_positions=False)
             self._engine, self._shape = self._engines.new(flight), line.shape
         return self._engine, ScanLine(number, line.T, time_ns, places)
 

@@ -13,6 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
+from sensors.files.masks import mask_file
 from sensors.files.opening import open_raster
 from sensors.recording import Recording
 from sinks.evaluation.evaluation import Evaluation
@@ -85,7 +86,10 @@ def _run(job: Job, orders: Orders, notes: list[str]) -> Outcome:
         recipe = _recipe(job, recording)
         kept = _is_current(folder, recipe, orders.redo)
         if not kept:
-            with _drafted_folder(folder) as draft, Engines(flight.reference, job.settings, job.reading) as engines:
+            with (
+                _drafted_folder(folder) as draft,
+                Engines(flight.reference, job.settings, job.reading, with_positions=recording.is_placed) as engines,
+            ):
                 engines.compile()
                 began_s = time.monotonic()
                 replay(recording, engines, draft, described(job.settings, job.camera, job.reading, **files))
@@ -104,12 +108,14 @@ def _recipe(job: Job, recording: Recording) -> dict[str, Any]:
     """All that the scores depend on. Only settings that were given count, since a method fills in the rest."""
     flight, groups = job.flight, (job.settings, job.camera, job.reading)
     paths = [*recording.raster.details.files]
-    undestriped = job.reading.for_reference().model_copy(update={"destripe": False})  # That would read it all.
-    for path, reading in [*((path, undestriped) for path in flight.reference), (flight.locations, None)]:
-        if path:
-            with open_raster(path, reading) as raster:
-                paths += raster.details.files
+    # Only the files' names are wanted, and destriping would read them whole.
+    plain = job.reading.for_reference().model_copy(update={"destripe": False, "mask": ()})
+    for path in flight.reference:
+        with open_raster(path, plain) as raster:
+            paths += raster.details.files
+    paths += recording.location_files
     paths += filter(None, [flight.navigation])
+    paths += [mask_file(mask) for mask in (*job.reading.mask, *job.reading.reference_mask) if mask.name != "none"]
     paths += [value for group in groups for _, value in group if isinstance(value, Path)]
     stats = [(path.resolve(), path.stat()) for path in paths]
     return {

@@ -2,10 +2,11 @@
 
 import itertools
 import json
+import math
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,6 +14,9 @@ from sensors.files.settings import Reading
 from sensors.navigation.settings import Camera
 from swathwatch.shell.arguments import AsJson, Locations, Navigation
 from swathwatch.shell.terminal import printable
+
+if TYPE_CHECKING:
+    from sensors.recording import Recording
 
 PANEL = "Prepare and analyse"
 LABEL_WIDTH = 14
@@ -29,7 +33,7 @@ def command(
     reading: Reading,
     camera: Camera,
     reference: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Option("--reference", metavar="REF", help="Also measure the misregistration and noise of this pair."),
     ] = None,
     locations: Locations = None,
@@ -38,15 +42,28 @@ def command(
 ) -> None:
     """Say what was understood of a cube and what was assumed; of a pair, also its misregistration and noise."""
     from sensors.files.inspection import inspect_cube
+    from swathwatch.shell.overhearing import overheard
 
     report = inspect_cube(files, reading)
-    rows = itertools.chain(_cube_rows(report), _map_rows(report["map"]), _value_rows(report))
-    if reference:
+    source = locations or navigation or (report["positions"] or {}).get("source")
+    if reference or source:
         from sensors.recording import Recording
-        from swathwatch.shell.pair_report import pair_rows, report_on_pair
 
-        with Recording(files, locations=locations, navigation=navigation, camera=camera, reading=reading) as recording:
-            report |= report_on_pair(recording, reference, reading)
+        with (
+            overheard() as notes,
+            Recording(files, locations=locations, navigation=navigation, camera=camera, reading=reading) as recording,
+        ):
+            report["positions"] = _positions(recording, camera, source or files[0])
+            if reference:
+                from swathwatch.shell.pair_report import report_on_pair
+
+                report |= report_on_pair(recording, reference, reading)
+        own = {f"{report['name']}: {note}" for note in report["assumed"]}
+        report["assumed"] += [note for note in dict.fromkeys(notes) if note not in own]
+    rows = itertools.chain(_cube_rows(report), _map_rows(report["map"]), _position_rows(report), _value_rows(report))
+    if reference:
+        from swathwatch.shell.pair_report import pair_rows
+
         rows = itertools.chain(rows, pair_rows(report))
     if as_json:
         print(json.dumps(report))
@@ -54,6 +71,25 @@ def command(
     for label, text in rows:
         lines = textwrap.wrap(printable(text), TEXT_WIDTH - LABEL_WIDTH, break_long_words=False, break_on_hyphens=False)
         print(label.ljust(LABEL_WIDTH) + ("\n" + " " * LABEL_WIDTH).join(lines))
+
+
+def _positions(recording: "Recording", camera: Camera, source: Path | str) -> dict[str, Any] | None:
+    """Where the middle of the flight lies: the ground's place, or the aircraft's if there is no camera model."""
+    if not recording.has_positions:
+        return None
+    row = recording.raster.info.lines // 2
+    pose = recording.pose(recording.first_line + row)
+    middle = [pose.lon, pose.lat] if pose else [math.nan]
+    if camera.field_of_view_deg or camera.view_angles or recording.location_files:
+        middle = recording.positions(slice(row, row + 1))[0, recording.flight.samples // 2].tolist()
+    return {"source": str(source), "centre_lon_lat": middle if all(map(math.isfinite, middle)) else None}
+
+
+def _position_rows(report: dict[str, Any]) -> Rows:
+    if positions := report["positions"]:
+        centre = positions["centre_lon_lat"]
+        place = f"at longitude {centre[0]:.6f}, latitude {centre[1]:.6f}" if centre else "without one"
+        yield "Positions", f"from {positions['source']}; the middle line is {place}"
 
 
 def _cube_rows(report: dict[str, Any]) -> Rows:

@@ -31,7 +31,7 @@ def command(
     inputs = {"test": test, "reference": reference, "locations": locations, "navigation": navigation}
     with (
         Recording(test, locations=locations, navigation=navigation, camera=camera, reading=reading) as recording,
-        Engines(reference, settings, reading) as engines,
+        Engines(reference, settings, reading, with_positions=recording.is_placed) as engines,
     ):
         with terminal.error_console().status("Loading the kernels. The first time, they are compiled."):
             engines.compile()

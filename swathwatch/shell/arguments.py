@@ -10,11 +10,14 @@ Test = Annotated[
 ]
 References = Annotated[
     list[Path],
-    typer.Option("--reference", metavar="REF", help="The earlier pass. Repeat it to average several dates."),
+    typer.Option("--reference", metavar="REF", help="The earlier pass. Repeat it for several strips or dates."),
 ]
 Out = Annotated[Path, typer.Option("--out", metavar="RUN", help="The folder for the results.")]
 Locations = Annotated[
-    Path | None, typer.Option("--locations", metavar="LOC", help="Each pixel's position, as a LOC or IGM cube.")
+    Path | None,
+    typer.Option(
+        "--locations", metavar="LOC", help="Each pixel's position, as a LOC or IGM cube or in a NetCDF or HDF5 file."
+    ),
 ]
 Navigation = Annotated[
     Path | None, typer.Option("--navigation", metavar="LOG", help="A navigation log. It needs the camera's settings.")

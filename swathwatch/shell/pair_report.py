@@ -1,5 +1,6 @@
 """What `inspect --reference` says of a recorded pair."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -7,16 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from sensors.files.opening import open_reference
 from sensors.files.settings import Reading
+from sensors.preparation.references import open_references
 from sensors.recording import Recording
 from stream.pair_survey import measure_misregistration, measure_noise
 from stream.pairing.misregistration import Misregistration
 from stream.reference.reference import Reference
+from stream.spectra.bands import what_is_lost
+
+_log = logging.getLogger("swathwatch")
 
 
-def report_on_pair(recording: Recording, reference_path: Path, reading: Reading) -> dict[str, Any]:
-    with closing(open_reference(reference_path, reading)) as raster:
+def report_on_pair(recording: Recording, references: list[Path], reading: Reading) -> dict[str, Any]:
+    with closing(open_references(references, reading, for_positions=recording.is_placed)) as raster:
+        recording.use_map_against(raster.info.grid)
+        for note in what_is_lost(raster.info, recording.flight, allow_unequal=False):
+            _log.warning("%s: %s", raster.info.name, note)
         reference = Reference(raster)
         errors = {
             name: _misregistration(measure_misregistration(reference, recording.flight, recording.lines(), align))

@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from sensors.files import raw
 from sensors.files.envi_writer import write_envi
@@ -13,7 +14,8 @@ from sensors.files.opening import open_raster
 from sensors.simulator.scenario import Scenario
 from sensors.simulator.simulation import simulate
 from sinks.folder.lock import locked
-from tests.flying import UNHURRIED, flying, json_lines, swathwatch
+from swathwatch.cli import build_app
+from tests.flying import UNHURRIED, flying, json_lines
 from tests.sensors.files.cubes import FILE_ORDER, make_cube, read_all, save_envi
 
 # The standard library and Numba choose by the system's name, which is still Linux, so they are loaded first.
@@ -37,6 +39,10 @@ main()
 """
 
 
+def with_unix(*arguments):
+    return CliRunner().invoke(build_app(arguments[0]), list(map(str, arguments)), catch_exceptions=False).stdout
+
+
 def without_unix(*arguments):
     done = subprocess.run([sys.executable, "-c", WITHOUT_UNIX, *map(str, arguments)], capture_output=True, text=True)
     assert (done.returncode, "Traceback" in done.stderr) == (0, False), done.stderr
@@ -54,10 +60,10 @@ def folder(tmp_path_factory):
 
 
 def test_inspect_replay_and_export_give_what_they_give_on_unix(folder):
-    assert without_unix("inspect", folder / "test.hdr") == swathwatch("inspect", folder / "test.hdr").stdout
+    assert without_unix("inspect", folder / "test.hdr") == with_unix("inspect", folder / "test.hdr")
     replay = "replay", folder / "test.hdr", "--reference", folder / "reference.hdr"
     without_unix(*replay, "--out", folder / "bare", "--settings", folder / "settings.toml")
-    swathwatch(*replay, "--out", folder / "unix", "--no-report")
+    with_unix(*replay, "--out", folder / "unix", "--no-report")
     assert (folder / "bare" / "scores.img").read_bytes() == (folder / "unix" / "scores.img").read_bytes()
     assert (folder / "bare" / "report.html").exists()
     alerts = json_lines(without_unix("export", folder / "bare", "--format", "JSONL"))

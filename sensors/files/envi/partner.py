@@ -14,7 +14,7 @@ SIDECAR_SUFFIXES = {
 }
 PICTURE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".gif"}
 # Files that describe themselves, whatever header lies beside them.
-CONTAINER_SUFFIXES = {".tif", ".tiff", ".jp2", ".vrt", ".nc", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".he5"}
+CONTAINER_SUFFIXES = {".tif", ".tiff", ".jp2", ".vrt", ".nc", ".nc4", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".he5"}
 
 
 def is_header(path: Path) -> bool:

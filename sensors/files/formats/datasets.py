@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from stream.reference.raster import RasterInfo
 Shape = tuple[int, ...]
 Shapes = Mapping[str, Shape]
 
-_WAVELENGTH_NAME = re.compile(r"wavelength|^(?:wv?ls?|wav|waves?|lambdas?|band_?cent(?:er|re)s?)(?:_?[nu]m)?$")
+WAVELENGTH_NAME = re.compile(r"wavelength|^(?:wv?ls?|wav|waves?|lambdas?|band_?cent(?:er|re)s?)(?:_?[nu]m)?$")
 _INDEXED = re.compile(r"(?:(.*):)?([0-9]{1,9})")
 _MASK_NAME = re.compile(r"map|mask|truth|label|change|(?<![a-z])gt(?![a-z])")
 
@@ -87,19 +87,18 @@ def describe_array(
     load: Callable[[str], Array],
     reading: Reading,
     assumed: list[str],
-    stated_axes: str | None = None,
 ) -> tuple[str, RasterInfo]:
     """The array's axes, as `RawRaster` names them, and its size and wavelengths. A 2-D array is one band."""
     shape = (*choice.shape, 1)[:3]
     vectors = {
         name: math.prod(size)
         for name, size in shapes.items()
-        if _WAVELENGTH_NAME.search(name.rpartition("/")[2].lower()) and math.prod(size) == max(size, default=0)
+        if WAVELENGTH_NAME.search(name.rpartition("/")[2].lower()) and math.prod(size) == max(size, default=0)
     }
     if len(choice.shape) == 2:
         axes = "lsb"
     else:
-        axes = AXES[reading.interleave] if reading.interleave else stated_axes or _axes(path, shape, vectors, assumed)
+        axes = AXES[reading.interleave] if reading.interleave else axes_by_size(path, shape, vectors.values(), assumed)
     lines, samples, bands = (shape[axes.index(axis)] for axis in "lsb")
     check_size(path, lines, samples, bands, dtype)
     fitting = [name for name, size in vectors.items() if size == bands and not re.search("good|fwhm", name.lower())]
@@ -111,14 +110,18 @@ def describe_array(
     return axes, RasterInfo(path.stem, lines, samples, bands, centres)
 
 
-def _axes(path: Path, shape: Shape, vectors: Mapping[str, int], assumed: list[str]) -> str:
-    spectral = [axis for axis, size in enumerate(shape) if size in vectors.values()]
-    if 2 in spectral:
-        return "lsb"
+def axes_by_size(path: Path, shape: Shape, wavelength_counts: Collection[int], assumed: list[str]) -> str:
+    """For an array whose axes have no names."""
+    spectral = [axis for axis, size in enumerate(shape) if size in wavelength_counts]
     if len(spectral) == 1:
-        return ("bls", "lbs")[spectral[0]]
+        return ("bls", "lbs", "lsb")[spectral[0]]
+    if spectral == [0, 1]:
+        raise SwathwatchError(
+            f"{path}: the wavelengths fit two axes of the {_spelled(shape)} array; give --interleave bsq or bil"
+        )
     first, middle, last = shape
-    if first != middle and ((middle == last >= 64) or (first <= 16 and min(middle, last) >= max(48, 4 * first))):
+    looks_bands_first = (middle == last >= 64) or (first <= 16 and min(middle, last) >= max(48, 4 * first))
+    if first != middle and looks_bands_first and not spectral:
         raise SwathwatchError(
             f"{path}: a {_spelled(shape)} array may have its bands first or last; give --interleave bsq or bip"
         )

@@ -3,6 +3,7 @@
 import os
 import threading
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from sensors.files.envi.header import Header, read_header
 from sensors.files.envi.partner import find_header
 from sensors.files.file_raster import Details, FileRaster, check_size, stored_fill
 from sensors.files.settings import Reading
-from sensors.files.wavelengths import from_band_names, to_nanometres
+from sensors.files.wavelengths import colour_centres, from_band_names, to_nanometres
 from stream.arrays import Array
 from stream.errors import SwathwatchError
 from stream.reference.raster import MapGrid, RasterInfo
@@ -119,6 +120,9 @@ def _described(path: Path, dataset: Any, reading: Reading) -> GdalRaster:
     info = RasterInfo(
         path.stem, dataset.height, dataset.width, bands, centres or from_band_names(names), fill, bad_bands, grid
     )
+    # Writers call any three bands of bytes red, green and blue, so a name that someone gave comes first.
+    tagged = [colour.name for colour in dataset.colorinterp[: min(bands, 3)]] + ["nir"] * (bands - 3)
+    info = replace(info, colours_nm=colour_centres(names) or colour_centres(tagged))
     details = Details(
         {"GTiff": "GeoTIFF"}.get(dataset.driver, dataset.driver),
         (path,),

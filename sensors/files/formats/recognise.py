@@ -1,7 +1,10 @@
 """Tells which reader a file needs, and which files of a folder are images."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+from sensors.files.described.variables import Container
 from sensors.files.envi.cube import open_envi, read_layout
 from sensors.files.envi.header import EsriHeaderError, read_header
 from sensors.files.envi.partner import (
@@ -16,6 +19,7 @@ from sensors.files.envi.partner import (
 from sensors.files.file_raster import FileRaster
 from sensors.files.formats.band_folder import band_label
 from sensors.files.formats.matlab import open_matlab
+from sensors.files.formats.netcdf_classic import ClassicNetcdfFile
 from sensors.files.formats.numpy_files import open_numpy
 from sensors.files.parts import natural_key
 from sensors.files.settings import Reading
@@ -23,6 +27,7 @@ from sensors.text import read_bytes
 from stream.errors import SwathwatchError
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_CLASSIC_NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02")
 _MATLAB_PREAMBLE_BYTES = 512
 
 
@@ -52,20 +57,32 @@ def open_file(path: Path, reading: Reading, *, flat: bool = False) -> FileRaster
                 raise
     if suffix in (".txt", ".csv", ".tsv", ".toml"):
         raise SwathwatchError(f"{path}: a text file, not a cube")
-    start = read_bytes(path, _MATLAB_PREAMBLE_BYTES + len(_HDF5_MAGIC))
+    start = read_bytes(path, len("MATLAB"))
     if not start:
         raise SwathwatchError(f"{path}: the file is empty")
     if suffix in (".npy", ".npz"):
         return open_numpy(path, reading, flat)
-    if _HDF5_MAGIC in (start[: len(_HDF5_MAGIC)], start[_MATLAB_PREAMBLE_BYTES:]):
-        from sensors.files.formats.hdf5 import open_hdf5
+    if opener := described_opener(path):
+        from sensors.files.described.reader import open_cube
 
-        return open_hdf5(path, reading, flat, from_matlab=start.startswith(b"MATLAB") or suffix == ".mat")
+        return open_cube(opener, reading, flat)
+    if start.startswith(b"CDF\x05"):
+        raise SwathwatchError(f"{path}: NetCDF in the CDF-5 form, which is not read; convert it with nccopy -k nc4")
     if suffix == ".mat" or start.startswith(b"MATLAB"):
         return open_matlab(path, reading, flat)
     from sensors.files.formats.gdal import open_gdal
 
     return open_gdal(path, reading)
+
+
+def described_opener(path: Path) -> Callable[[], Container] | None:
+    """What opens the file, if it is HDF5 or NetCDF."""
+    start = read_bytes(path, _MATLAB_PREAMBLE_BYTES + len(_HDF5_MAGIC))
+    if _HDF5_MAGIC in (start[: len(_HDF5_MAGIC)], start[_MATLAB_PREAMBLE_BYTES:]):
+        from sensors.files.formats.hdf5 import Hdf5File
+
+        return partial(Hdf5File, path, from_matlab=start.startswith(b"MATLAB") or path.suffix.lower() == ".mat")
+    return partial(ClassicNetcdfFile, path) if start.startswith(_CLASSIC_NETCDF_MAGIC) else None
 
 
 def images_in(folder: Path) -> list[Path]:

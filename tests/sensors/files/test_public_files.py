@@ -79,7 +79,7 @@ def test_matlab_cubes_and_masks_equal_scipys(public_data):
     assert len(paths) == 9
     for path in paths:
         arrays = {value.ndim: value for value in scipy.io.loadmat(path).values() if min(np.shape(value), default=0) > 1}
-        assert np.array_equal(read_all(open_raster(path)), arrays[3]), path
+        assert np.array_equal(read_all(open_raster(path, Reading(find_margins=False))), arrays[3]), path
         if 2 in arrays:
             assert_array_equal(read_mask(path), arrays[2])
 

@@ -68,8 +68,7 @@ def test_netcdf_variables_by_name(tmp_path, kind):
     rasterio.shutil.copy(
         save_with_gdal(tmp_path / "x.tif", CUBE.astype("i2"), **MAPPED), tmp_path / "x.nc", driver="netCDF", format=kind
     )
-    with pytest.raises(SwathwatchError, match="Band2"):
-        open_raster(tmp_path / "x.nc")
+    assert_array_equal(read_all(open_raster(tmp_path / "x.nc")), CUBE)
     raster = open_raster(tmp_path / "x.nc", Reading(dataset="Band2"))
     assert raster.info.grid == GRID
     assert_array_equal(read_all(raster), CUBE[..., 1:2])

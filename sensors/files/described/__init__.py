@@ -1,0 +1,1 @@
+"""One reader of the conventions by which NetCDF and HDF5 files describe themselves, whatever holds the bytes."""
