@@ -1,21 +1,20 @@
 """Opens what every flight of a run shares, and makes an engine for each flight."""
 
-import logging
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from sensors.files.file_raster import FileRaster
 from sensors.files.settings import Reading
+from stream.errors import SwathwatchError
 from stream.records import Flight, Target
 from stream.reference.raster import ArrayRaster, Raster
 from stream.settings import Settings, SettingsGroup
 
 if TYPE_CHECKING:
     from stream.engine import Engine
-
-_log = logging.getLogger("swathwatch")
 
 
 class Engines:
@@ -38,18 +37,18 @@ class Engines:
         if not isinstance(references, Raster):
             references = open_references(references, reading or Reading(), for_positions=with_positions)
         self._raster = references
-        self._told: set[str] = set()
         self._targets = _read_targets(settings)
 
         from stream.detectors.catalogue import plan_for
         from stream.engine import FULL_EFFORT
         from stream.reference.reference import Reference
+        from swathwatch.matching import Matcher
 
         self.full_effort: int = FULL_EFFORT
         self.surveys = plan_for(settings).stages.surveys if settings.statistics == "whole" else 0
         self.grid = self._raster.info.grid
         self._reference = Reference(self._raster)
-        self._takes_unequal_bands = plan_for(settings).stages.unequal_bands
+        self._matcher = Matcher(self._reference, plan_for(settings).stages.unequal_bands)
 
     @property
     def is_resampled(self) -> bool:
@@ -64,14 +63,11 @@ class Engines:
 
     def new(self, flight: Flight, first_alert_id: int = 0, clock: Callable[[], float] | None = None) -> "Engine":
         from stream.engine import Engine
-        from stream.spectra.bands import what_is_lost
 
-        engine = Engine(self._reference, flight, self.settings, self._targets, first_alert_id, clock)
-        for note in what_is_lost(self._raster.info, flight, self._takes_unequal_bands):
-            if note not in self._told:
-                self._told.add(note)
-                _log.warning("%s: %s", self._raster.info.name, note)
-        return engine
+        reference, matched = self._matcher.passes(flight)
+        is_guessed = matched.wavelengths_nm != flight.wavelengths_nm
+        targets = [_band_by_band(target, flight) for target in self._targets] if is_guessed else self._targets
+        return Engine(reference, matched, self.settings, targets, first_alert_id, clock)
 
     def live(self, flight: Flight, first_alert_id: int) -> "Engine":
         """An engine that times its stages."""
@@ -92,6 +88,13 @@ def described(settings: Settings, *others: SettingsGroup, **inputs: Path | Seque
     sections = {group.section: group.model_dump(mode="json") for group in (settings, *others)}
     paths = {name: [given] if isinstance(given, Path) else given for name, given in inputs.items() if given}
     return sections | {"inputs": {name: [str(path.resolve()) for path in given] for name, given in paths.items()}}
+
+
+def _band_by_band(target: Target, flight: Flight) -> Target:
+    """Guessed wavelengths are too rough to resample a material's spectrum by."""
+    if len(target.values) != flight.bands:
+        raise SwathwatchError(f"target {target.name!r} does not have the flight's bands, so give --wavelengths")
+    return replace(target, wavelengths_nm=None)
 
 
 def _read_targets(settings: Settings) -> list[Target]:

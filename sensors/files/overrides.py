@@ -30,7 +30,8 @@ def with_stated_facts(info: RasterInfo, details: Details, reading: Reading) -> t
         info = replace(info, wavelengths_nm=_read_centres(reading.wavelengths, info, reading, assumed))
     if not (info.wavelengths_nm or info.colours_nm):
         # Aerial cameras deliver four bands of bytes with red first, and satellites deeper values with blue first.
-        usual = ("blue", "green", "red", "nir") if info.bands == 4 and details.dtype.itemsize > 1 else ()
+        visible = ("red", "green", "blue") if details.dtype.itemsize == 1 else ("blue", "green", "red")
+        usual = (*visible, "nir") if info.bands == 4 else ()
         info = replace(info, colours_nm=colour_centres(details.band_names) or colour_centres(usual))
     ranges = band_ranges(reading.bad_bands)
     if any(bands.stop > info.bands for bands in ranges):

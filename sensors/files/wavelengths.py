@@ -27,18 +27,18 @@ _UNITS = (
 # No optical band lies below 100 nm or above 100 micrometres, so this value tells the two units apart.
 _MICROMETRES_BELOW = 100.0
 _IN_NAME = re.compile(r"(?<![\w.])(\d{1,6}(?:\.\d+)?) ?(nm|nanomet\w+|[u\u00b5\u03bc]m|micromet\w+)\b", re.IGNORECASE)
-# Typical centres of a mapping camera's bands.
-_COLOURS_NM = {
-    "coastal(blue|aerosol)?": 440.0,
-    "blue": 470.0,
-    "green": 550.0,
-    "yellow": 605.0,
-    "red": 650.0,
-    "rededge": 720.0,
-    "nir0?[18]?|nearir|nearinfrared": 830.0,
-    "swir(1|16)": 1610.0,
-    "swir(2|22)": 2200.0,
-}
+# A mapping camera's bands: name, spellings, and a typical centre.
+_COLOURS = (
+    ("Coastal", "coastal(blue|aerosol)?", 440.0),
+    ("Blue", "blue", 470.0),
+    ("Green", "green", 550.0),
+    ("Yellow", "yellow", 605.0),
+    ("Red", "red", 650.0),
+    ("Red edge", "rededge", 720.0),
+    ("NIR", "nir0?[18]?|nearir|nearinfrared", 830.0),
+    ("SWIR 1", "swir(1|16)", 1610.0),
+    ("SWIR 2", "swir(2|22)", 2200.0),
+)
 
 
 def find_units(text: str | None) -> str | None:
@@ -76,8 +76,13 @@ def to_nanometres(
 def colour_centres(names: Sequence[str]) -> tuple[float, ...] | None:
     """Roughly where bands lie that are all named for colours, such as `Red`, `Red edge` and `NIR`."""
     words = [re.sub(r"band|[\W_]", "", name.lower()) for name in names]
-    centres = tuple(nm for word in words for spelling, nm in _COLOURS_NM.items() if re.fullmatch(spelling, word))
+    centres = tuple(nm for word in words for _, spelling, nm in _COLOURS if re.fullmatch(spelling, word))
     return centres if centres and len(set(centres)) == len(names) else None
+
+
+def colour_names(centres_nm: Sequence[float]) -> list[str]:
+    """The reverse of `colour_centres`."""
+    return [name for centre in centres_nm for name, _, nm in _COLOURS if nm == centre]
 
 
 def from_band_names(names: Sequence[str]) -> tuple[float, ...] | None:

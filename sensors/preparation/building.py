@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sensors.files.envi.cube import PREPARED_VERSION, PREPARED_VERSION_KEY
+from sensors.files.wavelengths import colour_names
 from sensors.patched_cube import PatchedCube
 from sensors.preparation.blend import Blend
 from sensors.preparation.grids import choose_grid
@@ -75,6 +76,7 @@ def write_reference(
             f"{header}: {info.lines:,} x {info.samples:,} pixels need {needed / 1e9:,.1f} GB and {free / 1e9:,.1f} GB "
             "are free; check --pixel-size, and that the inputs lie near each other"
         )
+    names = {"band names": f"{{{', '.join(colour_names(info.colours_nm))}}}"} if info.colours_nm else {}
     with tempfile.TemporaryDirectory(prefix=f".{header.stem}-", dir=header.parent) as folder:
         partial = Path(folder) / header.name
         cube = PatchedCube(
@@ -87,7 +89,7 @@ def write_reference(
             grid=info.grid,
             no_data=NO_DATA[dtype.name],
             bad_bands=info.bad_bands,
-            extra={PREPARED_VERSION_KEY: str(PREPARED_VERSION)},
+            extra={PREPARED_VERSION_KEY: str(PREPARED_VERSION)} | names,
         )
         try:
             covered = _write_tiles(blend, cube, dtype, progress)

@@ -1,7 +1,6 @@
 """Which bands are usable, and how the bands of two passes become common channels."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -13,37 +12,13 @@ from stream.records import Banded, Flight
 MOST_AUTOMATIC_CHANNELS = 80
 _WIDEST_BAND_NM = 60.0
 _SAME_CENTRE_NM = 0.5
-_SENTINEL_2_NM = (443, 490, 560, 665, 705, 740, 783, 842, 865, 945, 1375, 1610, 2190)
-# What an image without wavelengths most often is, by its number of bands, and roughly where those bands lie.
-_USUAL_CAMERAS = {
-    1: ("a grey photograph", (570,)),
-    3: ("red, green and blue", (650, 550, 470)),
-    4: ("red, green, blue and near infrared", (650, 550, 470, 830)),
-    5: ("blue, green, red, red edge and near infrared", (470, 550, 650, 720, 830)),
-    6: ("Landsat's", (480, 560, 660, 840, 1630, 2210)),
-    7: ("Landsat's, with its coastal band", (440, 480, 560, 660, 860, 1610, 2200)),
-    8: ("WorldView's", (425, 480, 545, 605, 660, 725, 830, 950)),
-    10: ("Sentinel-2's of 10 and 20 m", tuple(nm for nm in _SENTINEL_2_NM if nm not in (443, 945, 1375))),
-    12: ("Sentinel-2's, without its cirrus band", tuple(nm for nm in _SENTINEL_2_NM if nm != 1375)),
-    13: ("Sentinel-2's", _SENTINEL_2_NM),
-}
-# A flight without wavelengths is taken to span these. The end lies between the usual two, 1,000 and 2,500 nm, so that
-# for either kind of sensor a photograph's colours meet visible bands.
-_GUESSED_SPAN_NM = (400.0, 1900.0)
-
-
-class Coloured(Banded, Protocol):
-    """A reference, which may know roughly where its bands lie although it has no wavelengths."""
-
-    @property
-    def colours_nm(self) -> tuple[float, ...] | None: ...
 
 
 @dataclass(frozen=True)
 class BandMatch:
     """Two (channels, bands) matrices whose rows are weighted means of a pass's bands.
 
-    With `common`, channel i of one pass is channel i of the other. Without it, that is at most a guess.
+    With `common`, channel i of one pass is channel i of the other.
     """
 
     reference: Doubles
@@ -115,7 +90,7 @@ def share_bands(reference: Banded, flight: Flight) -> bool:
 
 
 def match_bands(
-    reference: Coloured, flight: Flight, usable: tuple[Mask, Mask], binning: int | None, allow_unequal: bool
+    reference: Banded, flight: Flight, usable: tuple[Mask, Mask], binning: int | None, allow_unequal: bool
 ) -> BandMatch:
     """Bring both passes to the coarser one's bands, then average `binning` neighbours into each channel."""
     in_reference, in_test = usable
@@ -138,10 +113,6 @@ def match_bands(
             return BandMatch(
                 _binned(reference_rows[in_reference], binning), _binned(test_rows[in_test], binning), False
             )
-        elif guessed := _guessed_centres(reference, flight):
-            onto_reference = resampling_matrix(guessed[1], guessed[0], in_test)
-            met = in_reference & onto_reference.any(axis=1)
-            return BandMatch(_binned(reference_rows[met], binning), _binned(onto_reference[met], binning), False)
         else:
             raise SwathwatchError(
                 f"{reference.name} has {reference.bands} bands and the flight {flight.bands}, and without wavelengths "
@@ -149,46 +120,6 @@ def match_bands(
             )
     common = reference_rows.any(axis=1) & test_rows.any(axis=1)
     return BandMatch(_binned(reference_rows[common], binning), _binned(test_rows[common], binning))
-
-
-def _guessed_centres(reference: Coloured, flight: Flight) -> tuple[Doubles, Doubles] | None:
-    """Both passes' centres, if the reference is a photograph or multispectral and the flight has many more bands.
-
-    A rough guess serves, since the detector learns from the imagery how the one's channels follow from the other's.
-    """
-    centres = reference.wavelengths_nm or reference.colours_nm or _USUAL_CAMERAS.get(reference.bands, ("", None))[1]
-    if centres is None or not _is_multispectral(reference, flight):
-        return None
-    span = _GUESSED_SPAN_NM if max(centres) < _GUESSED_SPAN_NM[1] else (_GUESSED_SPAN_NM[0], 2500.0)
-    return np.array(centres, np.float64), np.array(flight.wavelengths_nm or np.linspace(*span, flight.bands))
-
-
-def _is_multispectral(reference: Coloured, flight: Flight) -> bool:
-    """Whether the reference has a few broad bands, and the flight at least twice as many."""
-    return reference.bands <= max(_USUAL_CAMERAS) and flight.bands >= 2 * reference.bands
-
-
-def what_is_lost(reference: Coloured, flight: Flight, allow_unequal: bool) -> list[str]:
-    """Sentences for the user of a multispectral reference: what was guessed, and what cannot be seen."""
-    is_guess = not (reference.wavelengths_nm and flight.wavelengths_nm)
-    centres = _guessed_centres(reference, flight)
-    if centres is None or (is_guess and allow_unequal):
-        return []
-    notes = []
-    if not reference.wavelengths_nm:
-        name, usual = _USUAL_CAMERAS.get(reference.bands, ("", ()))
-        listed = ", ".join(f"{centre:g}" for centre in centres[0])
-        taken = f"{name if reference.colours_nm in (None, usual) else 'colours'} at about {listed} nm"
-        notes.append(f"it has no wavelengths: took its bands for {taken} (--reference-wavelengths sets them)")
-    if not flight.wavelengths_nm:
-        notes.append("the flight has no wavelengths: took its bands to rise from 400 nm (--wavelengths sets them)")
-    weights = resampling_matrix(centres[1], centres[0])
-    notes.append(
-        f"it has {reference.bands} bands and the flight {flight.bands}, so {int(weights.any(axis=0).sum())} of the "
-        f"flight's are averaged to match them and the rest are not compared. A change that keeps the ground's colour "
-        "in these few bands, as camouflage does, will be missed"
-    )
-    return notes
 
 
 def _binned(rows: Doubles, binning: int | None) -> Doubles:

@@ -1,6 +1,5 @@
 """What `inspect --reference` says of a recorded pair."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -14,19 +13,15 @@ from sensors.recording import Recording
 from stream.pair_survey import measure_misregistration, measure_noise
 from stream.pairing.misregistration import Misregistration
 from stream.reference.reference import Reference
-from stream.spectra.bands import what_is_lost
-
-_log = logging.getLogger("swathwatch")
+from swathwatch.matching import Matcher
 
 
 def report_on_pair(recording: Recording, references: list[Path], reading: Reading) -> dict[str, Any]:
     with closing(open_references(references, reading, for_positions=recording.is_placed)) as raster:
         recording.use_map_against(raster.info.grid)
-        for note in what_is_lost(raster.info, recording.flight, allow_unequal=False):
-            _log.warning("%s: %s", raster.info.name, note)
-        reference = Reference(raster)
+        reference, flight = Matcher(Reference(raster)).passes(recording.flight)
         errors = {
-            name: _misregistration(measure_misregistration(reference, recording.flight, recording.lines(), align))
+            name: _misregistration(measure_misregistration(reference, flight, recording.lines(), align))
             for name, align in (("placed", False), ("aligned", True))
         }
     return {

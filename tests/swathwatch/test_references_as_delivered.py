@@ -136,7 +136,18 @@ def test_a_photograph_without_wavelengths_serves_and_what_is_lost_is_said(tmp_pa
         on_map(tmp_path / "later.hdr", LATER, wavelengths_nm=flight_nm), photograph(tmp_path / "x.tif", centres)
     )
     assert said in caplog.text
+    run = swathwatch.RunFolder(tmp_path / "run")
+    assert "<svg" in command("export", tmp_path / "run", "--format", "html")
+    evidence = next(run.alerts())["evidence"]
+    assert (len(evidence["spectrum_before"]), len(evidence["spectrum_after"])) == (48, 48)
+    assert evidence["wavelengths_nm"] == (flight_nm and list(flight_nm))
     assert "the rest are not compared" in caplog.text
+
+
+def test_materials_are_not_named_by_guessed_wavelengths(tmp_path):
+    (tmp_path / "tarp.csv").write_text("wavelength,tarp\n400,0.1\n900,0.5\n2400,0.2\n")
+    with pytest.raises(swathwatch.SwathwatchError, match="give --wavelengths"):
+        list(swathwatch.detect(LATER, photograph(tmp_path / "x.tif", (640, 545, 465)), targets=tmp_path / "tarp.csv"))
 
 
 def test_a_photographs_colours_are_taken_from_its_names_or_its_tags(tmp_path):
@@ -155,6 +166,12 @@ def test_four_unnamed_bands_have_red_first_in_bytes_and_blue_first_in_deeper_val
     for dtype, expected in (("u1", (650, 550, 470, 830)), ("u2", (470, 550, 650, 830))):
         with open_references([save_with_gdal(tmp_path / "x.tif", GROUND[..., :4].astype(dtype))], Reading()) as raster:
             assert raster.info.colours_nm == expected
+
+
+def test_prepare_keeps_a_photographs_colours(tmp_path):
+    command("prepare", photograph(tmp_path / "x.tif", (640, 545, 465, 840)), "--out", tmp_path / "prepared.hdr")
+    with open_references([tmp_path / "prepared.hdr"], Reading()) as raster:
+        assert raster.info.colours_nm == (650, 550, 470, 830)
 
 
 def test_inspect_lists_what_was_assumed_of_the_cube_its_log_and_its_reference(tmp_path):
