@@ -3,6 +3,7 @@
 import contextlib
 import json
 import sqlite3
+import sys
 import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -59,6 +60,11 @@ class Journal:
     def last_states(self, flight: int | None = None) -> Iterator[Message]:
         return self._messages(_LAST_STATES, {"flight": flight})
 
+    def last_state(self, alert_id: int) -> Message | None:
+        query = "SELECT message, latency_ms FROM alerts WHERE id = :id ORDER BY seq DESC LIMIT 1"
+        found = list(self._messages(query, {"id": alert_id}))
+        return found[0] if found else None
+
     def states(self, from_seq: int = 0, limit: int = -1) -> Iterator[Message]:
         query = "SELECT message, latency_ms FROM alerts WHERE seq >= :seq ORDER BY seq LIMIT :limit"
         return self._messages(query, {"seq": from_seq, "limit": limit})
@@ -86,8 +92,26 @@ class Journal:
             database.close()
             if not error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
                 raise
-            # A journal that was never closed, on a read-only card, cannot be given its shared-memory file.
+            return self._connect_on_read_only_media(uri)
+        return database
+
+    def _connect_on_read_only_media(self, uri: str) -> sqlite3.Connection:
+        """A journal that was never closed needs an index of its log, for which no file can be made here."""
+        log = Path(f"{self.path.resolve()}-wal")
+        if not log.exists() or not log.stat().st_size:
             return sqlite3.connect(f"{uri}?immutable=1", uri=True, check_same_thread=False)
+        # `immutable` would ignore the log. A sole user keeps the index in memory, and without locks needs no writing.
+        lockless = "win32-none" if sys.platform == "win32" else "unix-none"
+        database = sqlite3.connect(f"{uri}?mode=ro&vfs={lockless}", uri=True, check_same_thread=False)
+        try:
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
+            database.execute("PRAGMA user_version")
+        except sqlite3.Error as error:
+            database.close()
+            raise SwathwatchError(
+                f"{log} holds the newest alerts and cannot be read ({error}): "
+                "copy the whole folder to a disk that you can write to"
+            ) from None
         return database
 
     def _messages(self, query: str, values: dict[str, int | None]) -> Iterator[Message]:
