@@ -14,6 +14,10 @@ FEED_VERSION = 1
 TOPICS = ("alert", "status", "start", "end", "loss", "preview")
 CATCH_UP_TOPIC = "catchup"
 SPECTRUM_DIGITS = 6
+COMPACT_STATUS = (
+    *("v", "run", "flight", "flight_number", "simulated", "state", "problems", "time_ns", "next_seq"),
+    *("line", "lock", "alerts", "lines_missing", "lines_shed"),
+)
 
 Message = dict[str, Any]
 LossCause = Literal["missing", "shed", "degraded", "not_covered"]
@@ -100,6 +104,10 @@ def loss_message(label: FlightLabel, loss: Loss) -> Message:
 
 def without_evidence(alert: Message) -> Message:
     return alert | {"evidence": None}
+
+
+def compact_status(status: Message) -> Message:
+    return {key: status[key] for key in COMPACT_STATUS if key in status}
 
 
 def finite(value: float | None) -> float | None:

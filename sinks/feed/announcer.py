@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from sinks.feed.history import History
 from sinks.feed.publisher import Publisher
 from sinks.folder.alert_store import AlertStore
 from sinks.folder.claim import Claim
@@ -39,8 +40,10 @@ class Announcer:
     def __init__(self, claim: Claim, publisher: Publisher | None, max_latency_ms: float, lossless: bool) -> None:
         self.store = AlertStore(claim.journal, claim.ledger)
         self.next_seq = claim.journal.next_seq()
-        self._session = {"session": uuid.uuid4().hex, "session_seq": self.next_seq}
-        self._run = claim.journal.run
+        self._run, session = claim.journal.run, uuid.uuid4().hex
+        self._session = {"session": session, "session_seq": self.next_seq}
+        if publisher:
+            publisher.begin(History(self.store, self._run, session, self.next_seq))
         self._ledger = claim.ledger
         self._publisher = publisher
         self._lossless = lossless
@@ -97,7 +100,11 @@ class Announcer:
     def close(self, timeout_s: float | None) -> bool:
         def job() -> None:
             self.store.retry(at_once=True)
+            if self._publisher:
+                self._publisher.part()  # So that `stopped` comes after the alerts, as it was published.
             self._publish_status({"state": "stopped"})
+            if self._publisher:
+                self._publisher.part()
             self._vitals = None
 
         self.worker.put(job)
@@ -147,7 +154,7 @@ class Announcer:
         self.store.tend()
         if self._publisher is None:
             return
-        self._publisher.serve(self.store.states, self._run, self.next_seq, CATCH_UP_BUDGET_S[self._flying])
+        self._publisher.serve(CATCH_UP_BUDGET_S[self._flying])
         if now_s >= self._preview_due_s:
             self._preview_due_s = now_s + PREVIEW_PERIOD_S
             self._publish_preview()

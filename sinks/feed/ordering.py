@@ -17,14 +17,19 @@ class AlertOrder:
         self.ready: deque[tuple[str, Message]] = deque()
         self.next_seq = from_seq
         self.run = run
-        self._session: str | None = None
+        self.session: str | None = None
         self._published = 0
         self._held: dict[int, Message] = {}
         self._ends: deque[Message] = deque()
 
     @property
+    def waiting(self) -> int:
+        """How many alert messages are known to have been published and have not been released."""
+        return 0 if self.next_seq is None else max(0, self._published - self.next_seq)
+
+    @property
     def behind(self) -> bool:
-        return self.next_seq is not None and self.next_seq < self._published
+        return self.waiting > 0
 
     def on_alert(self, alert: Message, live: bool = True) -> None:
         seq = alert["seq"]
@@ -36,11 +41,11 @@ class AlertOrder:
 
     def on_status(self, status: Message) -> None:
         next_seq = self._follow(status["run"], status["next_seq"])
-        if self._session not in (None, status["session"]):
+        if self.session not in (None, status["session"]):
             # A processor that could not store its last alerts gives their numbers out again after a restart.
             self.next_seq = min(next_seq, status["session_seq"])
             self._held.clear()
-        self._session = status["session"]
+        self.session = status["session"]
         self._published = status["next_seq"]
         self._release()
 
@@ -56,8 +61,17 @@ class AlertOrder:
         self._published = max(self._published, page["next_seq"])
         if page["from_seq"] > next_seq or any(seq >= next_seq and seq not in self._held for seq in page["seqs"]):
             return
-        while next_seq < page["until_seq"]:
-            following = min([page["until_seq"], *self._held])
+        self._step_over(next_seq, page["until_seq"])
+
+    def on_progress(self, sent_seq: int, published: int) -> None:
+        """A paced stream has sent every alert below `sent_seq` that the processor still has."""
+        assert self.next_seq is not None
+        self._published = max(self._published, published)
+        self._step_over(self.next_seq, sent_seq)
+
+    def _step_over(self, next_seq: int, until_seq: int) -> None:
+        while next_seq < until_seq:
+            following = min([until_seq, *self._held])
             _log.warning("alerts %d to %d were never stored and cannot be caught up", next_seq, following - 1)
             self.next_seq = following
             next_seq = self._release()
@@ -68,7 +82,7 @@ class AlertOrder:
             self.ready.extend(("end", end) for end in self._ends)
             self._held.clear()
             self._ends.clear()
-            self.next_seq, self._published, self._session = 0, 0, None
+            self.next_seq, self._published, self.session = 0, 0, None
         self.run = run
         if self.next_seq is None:
             self.next_seq = present_seq

@@ -57,6 +57,12 @@ class AlertStore:
         waiting = (message for message in self._unstored if message["seq"] >= from_seq)
         return stored + list(itertools.islice(waiting, limit - len(stored)))
 
+    def last_state(self, alert_id: int) -> Message | None:
+        found = next((message for message in reversed(self._unstored) if message["id"] == alert_id), None)
+        with contextlib.suppress(SwathwatchError):
+            return found or self._journal.last_state(alert_id)
+        return None
+
     def _write(self, messages: list[Message]) -> bool:
         try:
             if not self._journal.path.exists():  # SQLite would go on writing to a file that nobody can open.

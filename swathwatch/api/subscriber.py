@@ -12,7 +12,8 @@ class Subscriber(subscriber.Subscriber):
     """Yields (topic, message) from one or more feeds. Each alert comes once and in order, across restarts.
 
     Alerts begin at `from_seq`; None skips those already published. If `run` is given, `from_seq` holds only for that
-    run. `keys` is a subscriber's folder from `swathwatch keys`.
+    run. `keys` is a subscriber's folder from `swathwatch keys`. `compact` leaves each alert's evidence and most of
+    `status` on the aircraft: `fetch` brings the evidence that is wanted.
     """
 
     def __init__(
@@ -23,5 +24,13 @@ class Subscriber(subscriber.Subscriber):
         from_seq: int | None = 0,
         run: str | None = None,
         keys: Path | str | None = None,
+        compact: bool = False,
     ) -> None:
-        super().__init__(endpoints, topics=topics, from_seq=from_seq, run=run, secure=client_security(keys))
+        super().__init__(
+            endpoints,
+            topics=topics,
+            from_seq=from_seq,
+            run=run,
+            secure=client_security(keys),
+            evidence="never" if compact else "always",
+        )
