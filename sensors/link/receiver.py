@@ -9,9 +9,11 @@ import zmq
 
 from sensors import wire
 from sensors.link.backlog import Backlog
+from sensors.link.oversize import OversizeGuard
 
 # ZeroMQ's own queue is kept short, so that lines wait where they are measured and can be shed.
 SOCKET_QUEUE_MESSAGES = 32
+MAX_FRAMES = 3
 POLL_S = 0.05
 TRANSIT_MEMORY_S = 10.0
 CLOCK_STEP_S = 60.0
@@ -69,6 +71,7 @@ class Receiver:
         reject: Callable[[wire.Rejected], None],
         prepare: Callable[[wire.Line], None],
         needs_nav: bool,
+        guard: OversizeGuard,
     ) -> None:
         self.busy_s = 0.0
         self._socket = socket
@@ -76,6 +79,7 @@ class Receiver:
         self._reject = reject
         self._prepare = prepare
         self._needs_nav = needs_nav
+        self._guard, guard.refuse = guard, reject
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="receiver", daemon=True)
         self._thread.start()
@@ -91,9 +95,12 @@ class Receiver:
             frames = self._read()
             now_s = time.monotonic()
             dating.listened(now_s)
+            self._guard.note(frames[0] if frames else None)
             if not frames:
                 continue
             try:
+                if len(frames) > MAX_FRAMES:
+                    raise wire.Rejected("frames", f"a message cannot have more than {MAX_FRAMES} frames")
                 message = wire.decode(frames, self._needs_nav)
             except wire.Rejected as rejection:
                 self._reject(rejection)
@@ -110,5 +117,5 @@ class Receiver:
         except zmq.Again:
             return []
         while frames[-1].more:
-            frames.append(self._socket.recv(copy=False))
+            frames[MAX_FRAMES:] = [self._socket.recv(copy=False)]  # One too many is enough to reject it.
         return frames

@@ -9,6 +9,7 @@ import zmq
 from numpy.typing import ArrayLike
 
 from sensors import wire
+from sensors.link.outage import OutageWatch
 from sensors.navigation.pose import Pose
 from stream.errors import SwathwatchError
 
@@ -34,6 +35,7 @@ class Outlet:
         socket.sndhwm, socket.sndtimeo, socket.immediate = queue_lines, round(1000 * wait_s), immediate
         socket.ipv6 = "[" in endpoint
         self._unread = None
+        self._outage = OutageWatch(socket, wait_s) if endpoint.startswith("tcp://") else None
         if endpoint.startswith("ipc://"):
             from sensors.link.ipc import UnreadBytes  # Not on Windows, where a camera's driver may run.
 
@@ -59,6 +61,8 @@ class Outlet:
 
     def send(self, frames: list[Any], copy: bool = True) -> bool:
         """Return False if there was no room. Without `copy`, the frames must never be written to again."""
+        if self._outage:
+            self._outage.tend()
         try:
             for frame in frames[:-1]:  # `send_multipart` costs as much again.
                 self._socket.send(frame, _MORE, copy or type(frame) is bytes)
@@ -70,6 +74,8 @@ class Outlet:
     def close(self, linger_s: float) -> None:
         if self._unread:
             self._unread.wait_until_read(linger_s)
+        if not self.closed:
+            self._socket.disable_monitor()  # ZeroMQ's thread would wait for ever to report to a closed monitor.
         self._context.destroy(linger=round(1000 * linger_s))
 
 

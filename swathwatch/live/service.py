@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ import zmq
 from sensors.files.settings import Reading
 from sensors.link import receiver as receiving
 from sensors.link.backlog import Backlog
+from sensors.link.oversize import OversizeGuard
 from sensors.link.settings import Timing
 from sensors.navigation.camera import CameraModel
 from sensors.navigation.settings import Camera
@@ -120,6 +121,10 @@ def _stop_when_input_ends() -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
+def _refused(text: str) -> None:
+    log(logging.WARNING, "refused", text)
+
+
 class _Service:
     def __init__(self, plan: Plan, stack: ExitStack) -> None:
         self.stopping = False
@@ -128,12 +133,15 @@ class _Service:
         operation, timing = plan.operation, plan.timing
         context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         stack.callback(context.term)
-        refused = lambda text: log(logging.WARNING, "refused", text)  # noqa: E731
-        guard = stack.enter_context(keys.guarding(context, operation.keys, refused)) if operation.keys else None
+        guard = stack.enter_context(keys.guarding(context, operation.keys, _refused)) if operation.keys else None
         self._feed, self._lines = (stack.enter_context(context.socket(kind)) for kind in (zmq.XPUB, zmq.PULL))
         self._feed.linger = self._lines.linger = 0
         publishing.prepare_socket(self._feed)
         receiving.prepare_socket(self._lines)
+        feed_guard, self._lines_guard = (
+            stack.enter_context(closing(OversizeGuard(socket))) for socket in (self._feed, self._lines)
+        )
+        feed_guard.refuse = lambda rejection: _refused(f"on the feed, {rejection}")
         if guard:
             guard(self._feed, "subscribers")
             guard(self._lines, "sensors")
@@ -148,7 +156,7 @@ class _Service:
         engines.compile()
         notice.cancel()
         self._lines_at = endpoints.bind(self._lines, operation.lines)
-        self._publisher = publishing.Publisher(self._feed)
+        self._publisher = publishing.Publisher(self._feed, feed_guard)
         groups = (timing, operation, plan.camera, plan.reading)
         settings = described(
             plan.settings, *groups, reference=None if isinstance(plan.references, Raster) else plan.references
@@ -170,7 +178,9 @@ class _Service:
         processor, output = self.processor, self._output
         sys.setswitchinterval(SWITCH_INTERVAL_S)
         needs_nav = has_geometry(self._plan.camera)
-        receiver = receiving.Receiver(self._lines, self._backlog, processor.reject, processor.prepare, needs_nav)
+        receiver = receiving.Receiver(
+            self._lines, self._backlog, processor.reject, processor.prepare, needs_nav, self._lines_guard
+        )
         threads = {"receive": receiver, "publish": output.announcer.worker, "store": output.archive.worker}
         processor.thread_seconds = lambda: {name: thread.busy_s for name, thread in threads.items()}  # type: ignore[attr-defined]
         output.announcer.report(processor.vitals.status)
