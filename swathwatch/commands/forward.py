@@ -29,10 +29,15 @@ def command(
         float, typer.Option(metavar="SECONDS", min=1, max=1e9, help="How long a Cursor-on-Target marker stays.")
     ] = 3600.0,
     new: Annotated[bool, typer.Option("--new", help="Skip the alerts that were published earlier.")] = False,
-    once: Annotated[bool, typer.Option("--once", help="Exit when a flight has ended and is delivered.")] = False,
+    once: Annotated[
+        bool, typer.Option("--once", help="Exit when a flight has ended: with 0 if it is delivered.")
+    ] = False,
     ca: Annotated[Path | None, typer.Option(metavar="PEM", help="Who signed the server's certificate.")] = None,
     cert: Annotated[Path | None, typer.Option(metavar="PEM", help="This client's TLS certificate.")] = None,
     key: Annotated[Path | None, typer.Option(metavar="PEM", help="Its private key, if not in --cert.")] = None,
+    server_name: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The name in the server's certificate, if it is not HOST.")
+    ] = None,
     keys: ClientKeys = None,
 ) -> None:
     """Relay a processor's alerts to ATAK or an MQTT broker, and catch up after every outage."""
@@ -43,12 +48,21 @@ def command(
 
     destinations = [Destination.parse(url) for url in dict.fromkeys(to)]
     encrypted = any(destination.encrypted for destination in destinations)
-    if (ca or cert or key) and not encrypted:
-        raise SwathwatchError("--ca, --cert and --key are for tls:// and mqtts://, and no --to is one of those")
-    tls = tls_context(ca, cert, key, os.environ.get("SWATHWATCH_KEY_PASSWORD", "")) if encrypted else None
-    options = Options(compact, rate, stale, tls, os.environ.get("SWATHWATCH_MQTT_PASSWORD"))
+    if (ca or cert or key or server_name) and not encrypted:
+        raise SwathwatchError(
+            "--ca, --cert, --key and --server-name are for tls:// and mqtts://, and no --to is one of those"
+        )
+    tls = tls_context(ca, cert, key, os.environ.get("SWATHWATCH_KEY_PASSWORD", ""), server_name) if encrypted else None
+    options = Options(compact, rate, stale, tls, os.environ.get("SWATHWATCH_MQTT_PASSWORD"), endpoint)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
-    with Subscriber(endpoint, topics=TOPICS, from_seq=None if new else 0, secure=client_security(keys)) as feed:
+    needs_evidence = not compact and any(destination.scheme.startswith("mqtt") for destination in destinations)
+    with Subscriber(
+        endpoint,
+        topics=TOPICS,
+        from_seq=None if new else 0,
+        secure=client_security(keys),
+        evidence="always" if needs_evidence else "never",
+    ) as feed:
         relay = Relay(feed, min_significance, once)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: relay.stop.set())

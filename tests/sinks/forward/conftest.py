@@ -38,11 +38,15 @@ def forwarding(processor):
 
 @pytest.fixture(scope="session")
 def certificates(tmp_path_factory):
-    """Self-signed, for 127.0.0.1: the (certificate, key) of a server, a client and a stranger."""
+    """Self-signed, for 127.0.0.1: the (certificate, key) of a server, a client and a stranger.
+
+    That of "takserver" has only its name, as a stock TAK Server's does.
+    """
     folder, made = tmp_path_factory.mktemp("certificates"), {}
-    for name in ("server", "client", "stranger"):
+    for name in ("server", "client", "stranger", "takserver"):
         made[name] = certificate, key = folder / f"{name}.pem", folder / f"{name}.key"
         request = f"req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name}"
-        command = [program("openssl"), *request.split(), "-addext", "subjectAltName=IP:127.0.0.1"]
+        command = [program("openssl"), *request.split()]
+        command += [] if name == "takserver" else ["-addext", f"subjectAltName=IP:127.0.0.1,DNS:{name}"]
         subprocess.run([*command, "-out", certificate, "-keyout", key], check=True, capture_output=True)
     return made

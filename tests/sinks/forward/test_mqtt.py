@@ -1,78 +1,27 @@
 """Against a real Mosquitto broker on loopback."""
 
-import contextlib
-import getpass
-import json
 import subprocess
 import sys
 from urllib.parse import unquote
 
 import pytest
-from paho.mqtt.client import CallbackAPIVersion, Client
 
 from sinks.folder.reader import RunFolder
 from sinks.forward.destination import tls_context
-from tests.results import PATIENCE_S, wait_until
-from tests.sinks.programs import free_port, program
+from sinks.forward.mqtt_link import client_id
+from tests.radio import Radio
+from tests.results import wait_until
+from tests.sinks.forward.broker import Broker, alerts, states
+from tests.sinks.sightings import publish_sightings
 from tests.sinks.survey import AWKWARD, Survey
-
-
-class Broker:
-    """It keeps its clients' sessions over a restart. `guarded_port` wants TLS and a password."""
-
-    def __init__(self, folder, certificates):
-        self.port, self.guarded_port = free_port(), free_port()
-        self.url = f"mqtt://127.0.0.1:{self.port}"
-        self._settings, self._log = folder / "mosquitto.conf", folder / "mosquitto.log"
-        subprocess.run([program("mosquitto_passwd"), "-c", "-b", folder / "users", "crew", "sesame"], check=True)
-        lines = [f"user {getpass.getuser()}", "per_listener_settings true", "persistence true"]
-        lines += [f"persistence_location {folder}/", f"listener {self.port} 127.0.0.1", "allow_anonymous true"]
-        lines += [f"listener {self.guarded_port} 127.0.0.1", f"password_file {folder / 'users'}"]
-        lines += [f"{name} {path}" for name, path in zip(("certfile", "keyfile"), certificates["server"], strict=True)]
-        self._settings.write_text("\n".join(lines) + "\n")
-
-    def start(self):
-        with self._log.open("w") as log:
-            self.process = subprocess.Popen([program("mosquitto"), "-c", self._settings], stderr=log)
-        wait_until(lambda: " running" in self._log.read_text() or self.process.poll() is not None)
-        assert self.process.poll() is None, self._log.read_text()
-
-    def stop(self):
-        self.process.terminate()
-        self.process.wait(PATIENCE_S)
-
-    @contextlib.contextmanager
-    def listener(self, name="listener"):
-        """Yields the list of messages that come."""
-        heard, subscribed = [], []
-        client = Client(CallbackAPIVersion.VERSION2, name, clean_session=False)
-        client.on_connect = lambda *_: client.subscribe("#", qos=1)
-        client.on_subscribe = lambda *_: subscribed.append(True)
-        client.on_message = lambda _client, _data, message: heard.append(message)
-        client.connect("127.0.0.1", self.port)
-        client.loop_start()
-        try:
-            wait_until(lambda: subscribed)
-            yield heard
-        finally:
-            client.disconnect()
-            client.loop_stop()
 
 
 @pytest.fixture
 def broker(tmp_path, certificates):
-    broker = Broker(tmp_path, certificates)
+    broker = Broker(tmp_path, certificates["server"])
     broker.start()
     yield broker
     broker.stop()
-
-
-def alerts(heard):
-    return {body["id"]: body for body in (json.loads(each.payload) for each in list(heard) if "/alert/" in each.topic)}
-
-
-def states(heard):
-    return [json.loads(each.payload)["state"] for each in list(heard) if each.topic.endswith("/status")]
 
 
 def test_no_alert_is_lost_over_a_broker_restart(broker, processor, forwarding, tmp_path, caplog):
@@ -132,3 +81,41 @@ def test_tls_and_a_password(broker, processor, forwarding, certificates, caplog)
         assert not heard
         with forwarding(url, tls=tls, password="sesame"):
             wait_until(lambda: len(alerts(heard)) == 3)
+
+
+def test_an_old_connection_that_lingers_does_not_leave_its_will_behind(broker, processor, forwarding):
+    with broker.listener() as heard, Radio(broker.url) as radio, forwarding(radio.url, compact=True):
+        wait_until(lambda: states(heard)[-1:] == ["flying"])
+        before = len(states(heard))
+        radio.forget(tell_caller=True)
+        wait_until(lambda: "flying" in states(heard)[before:])
+        radio.close_forgotten()  # As the broker's keepalive would, much later.
+        Survey().fly_whole(processor[0])
+        wait_until(lambda: len(alerts(heard)) == 3)
+        with broker.listener("latecomer") as retained:
+            assert wait_until(lambda: states(retained))[0] == "flying"
+
+
+def test_forwarders_of_different_processors_are_different_clients():
+    names = [client_id(*each) for each in [("a", "tcp://one"), ("a", "tcp://one"), ("b", "tcp://one"), ("a", "ipc://")]]
+    assert (len(set(names)), names[0] == names[1], len(names[0])) == (3, True, 23)
+
+
+def test_a_thin_link_that_keeps_breaking_repeats_little(broker, processor, forwarding):
+    size = publish_sightings(processor[0], 30)
+    with broker.listener() as heard, Radio(broker.url, 1_600_000, cuts=(0.1, 1.2)) as radio, forwarding(radio.url):
+        wait_until(lambda: len(alerts(heard)) == 30)
+        assert radio.connections > 1
+        assert radio.carried < 2 * size
+
+
+def test_a_broker_is_checked_by_the_name_that_is_given(broker, processor, forwarding, certificates, caplog):
+    Survey().fly_whole(processor[0])
+    url, authority = f"mqtts://crew@127.0.0.1:{broker.guarded_port}", certificates["server"][0]
+    with forwarding(url, tls=tls_context(authority, None, None, "", "another"), password="sesame"):
+        wait_until(lambda: "not valid for 'another'" in caplog.text)
+    with (
+        broker.listener() as heard,
+        forwarding(url, tls=tls_context(authority, None, None, "", "server"), password="sesame"),
+    ):
+        wait_until(lambda: len(alerts(heard)) == 3)

@@ -50,6 +50,8 @@ def test_bad_certificates_are_named(tmp_path, certificates):
         tls_context(tmp_path / "absent.pem", None, None, "")
     with pytest.raises(SwathwatchError, match="--cert"):
         tls_context(None, certificates["client"][0], certificates["server"][1], "")
+    with pytest.raises(SwathwatchError, match="--server-name"):
+        tls_context(None, None, None, "", ".takserver")
 
 
 def test_there_is_no_default_destination():
