@@ -1,8 +1,11 @@
 """What the console shows, gathered from a feed, a run folder or both. Safe for threads."""
 
+import heapq
+import math
 import threading
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,11 +13,18 @@ import numpy as np
 from sinks.console.picture import RunPicture
 from sinks.console.tiles import TILE_ROWS, blank_tile, paint, tile_png
 from sinks.exports.formats import with_verdicts
+from sinks.feed.pieces import MAX_WANTED_IDS
+from sinks.feed.timing import Freshness
 from sinks.folder.reader import RunFolder, StoredFlight
 from sinks.messages import Message
 from sinks.report.outline import stored_losses, stored_track
 from sinks.verdicts import Verdict, VerdictStore
 from stream.errors import SwathwatchError
+
+# What is shown counts as recent up to this age. It leaves room for a status's period, a slow link and a short queue.
+RECENT_S = 5.0
+PREVIEW_PATIENCE_S = 2.5
+CHOSEN_ALERTS = 4
 
 
 class Board:
@@ -25,11 +35,14 @@ class Board:
         self.problems: dict[str, str] = {}
         self.watched = threading.Event()
         self.loading = not live
+        self.freshness: Callable[[], Freshness] = Freshness
         self._live = live
         self._picture = RunPicture(None)
         self._stored: dict[int, StoredFlight] = {}
         self._folder: RunFolder | None = None
         self._status: tuple[float, Message] | None = None
+        self._chosen: deque[int] = deque(maxlen=CHOSEN_ALERTS)
+        self._lines: deque[tuple[float, Message]] = deque()
         self._lock = threading.RLock()
         self._verdict_lock = threading.Lock()
 
@@ -66,6 +79,26 @@ class Board:
                 self._status = (time.monotonic(), message)
                 if message.get("flight_number") is not None:
                     picture.describe(message)
+                    self._note_line(message)
+
+    def take_fetched(self, alert: Message) -> None:
+        with self._lock:
+            if alert["run"] == self.run:
+                self._picture.add_fetched(alert)
+
+    def choose(self, alert_id: int) -> None:
+        """A page is showing this alert."""
+        with self._lock:
+            if alert_id in self._chosen:
+                self._chosen.remove(alert_id)
+            self._chosen.appendleft(alert_id)
+
+    def wanted_evidence(self) -> list[int]:
+        """The alerts whose pictures should come next: those lately chosen, and then the strongest."""
+        with self._lock:
+            awaited = self._picture.awaited
+            chosen = [alert_id for alert_id in self._chosen if alert_id in awaited]
+            return list(dict.fromkeys(chosen + heapq.nlargest(MAX_WANTED_IDS, awaited, key=awaited.__getitem__)))
 
     def take_stored(self, folder: RunFolder, stored: StoredFlight) -> None:
         track, losses = stored_track(stored), stored_losses(stored)
@@ -82,6 +115,7 @@ class Board:
 
     def changes(self, epoch: str, cursor: int) -> dict[str, Any]:
         self.watched.set()
+        freshness = self.freshness()
         with self._lock:
             picture, (heard_s, status) = self._picture, self._status or (None, None)
             return picture.changes.since(cursor if epoch == picture.epoch else 0) | {
@@ -90,7 +124,8 @@ class Board:
                 "live": self._live,
                 "loading": self.loading,
                 "status": status,
-                "silence_s": None if heard_s is None else time.monotonic() - heard_s,
+                "silence_s": None if heard_s is None else min(time.monotonic() - heard_s, freshness.silence_s),
+                "link": _link(freshness, len(picture.awaited)),
                 "problems": dict(self.problems),
                 "has_report": self._folder is not None,
                 "tile_rows": TILE_ROWS,
@@ -133,8 +168,32 @@ class Board:
                 with self._lock:
                     picture.set_verdicts(verdicts)
 
+    def _note_line(self, status: Message) -> None:
+        """When previews lag, the waterfall moves on without them, so that old lines never pass for the newest."""
+        now_s = time.monotonic()
+        if status.get("state") == "flying" and status.get("line") is not None:
+            self._lines.append((now_s, status))
+        while self._lines and now_s - self._lines[0][0] > PREVIEW_PATIENCE_S:
+            earlier = self._lines.popleft()[1]
+            if (earlier["run"], earlier["flight_number"]) == (status["run"], status["flight_number"]):
+                # A flight's first status may still have the last flight's line.
+                self._picture.describe(earlier, min(earlier["line"], status.get("line") or 0) + 1)
+
     def _picture_of(self, run: str) -> RunPicture:
         if run != self._picture.run:
             self._picture.close()
             self._picture, self._stored, self._folder, self._status = RunPicture(run), {}, None, None
         return self._picture
+
+
+def _link(freshness: Freshness, pictures_waiting: int) -> Message:
+    """A console that joins late is not recent until it has had the earlier alerts, however new its status."""
+    is_joining = freshness.alerts_waiting > 0 and not freshness.caught_up
+    return {
+        "recent": freshness.behind_s <= RECENT_S and not is_joining,
+        "recent_s": RECENT_S,
+        "behind_s": freshness.behind_s if math.isfinite(freshness.behind_s) else None,
+        "caught_up": freshness.caught_up,
+        "alerts_waiting": freshness.alerts_waiting,
+        "pictures_waiting": pictures_waiting,
+    }

@@ -11,6 +11,8 @@ import numpy as np
 
 from sinks.console.changes import Changes
 from sinks.console.tiles import LiveTiles
+from sinks.exports.fields import significance_of
+from sinks.feed.conversation import EVIDENCE_WAITS
 from sinks.messages import Message
 from sinks.png import decode_png
 from sinks.preview import Strip
@@ -32,6 +34,7 @@ class RunPicture:
         self.changes = Changes()
         self.tiles = LiveTiles()
         self.verdicts: dict[int, Verdict] = {}
+        self.awaited: dict[int, float] = {}  # The significance of each alert whose evidence is still on the aircraft.
         self._track_lines: defaultdict[int, set[int]] = defaultdict(set)
         self._alerts = sqlite3.connect("", check_same_thread=False)  # Spills to a temporary file as it grows.
         self._alerts.execute("CREATE TABLE alerts (id INTEGER PRIMARY KEY, message BLOB)")
@@ -41,12 +44,24 @@ class RunPicture:
 
     def add_alert(self, alert: Message) -> None:
         brief = {key: alert[key] for key in (*_BRIEF, "material")}
+        self.awaited.pop(alert["id"], None)
+        if alert.get(EVIDENCE_WAITS):
+            self.awaited[alert["id"]], brief[EVIDENCE_WAITS] = significance_of(alert), True
+            earlier = self.alert(alert["id"])  # An earlier state's pictures serve until its own have come.
+            alert = {key: value for key, value in alert.items() if key != EVIDENCE_WAITS}
+            alert["evidence"] = earlier and earlier["evidence"]
         with self._alerts:
             self._alerts.execute(
                 "REPLACE INTO alerts VALUES (?, ?)", (alert["id"], msgpack.packb(alert, unicode_errors="replace"))
             )
         self.changes.put("alert", alert["id"], brief)
         self.describe(alert)
+
+    def add_fetched(self, alert: Message) -> None:
+        """An answer without `seq` says that the processor no longer has the alert."""
+        known = self.alert(alert["id"])
+        if known and alert["id"] in self.awaited and alert.get("seq", known["seq"]) >= known["seq"]:
+            self.add_alert(alert if "seq" in alert else known)
 
     def alert(self, alert_id: int) -> Message | None:
         found = self._alerts.execute("SELECT message FROM alerts WHERE id = ?", (alert_id,)).fetchone()

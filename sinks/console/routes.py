@@ -87,6 +87,7 @@ class Routes:
     async def _alert(self, request: web.Request) -> web.Response:
         if (alert := await asyncio.to_thread(self._board.alert, int(request.match_info["id"]))) is None:
             raise web.HTTPNotFound
+        self._board.choose(alert["id"])
         return web.json_response(alert)
 
     async def _verdict(self, request: web.Request) -> web.Response:

@@ -12,9 +12,8 @@ from typing import NamedTuple
 from sinks.console.board import Board
 from sinks.console.guard import Guard
 from sinks.console.sources import Files, follow_feed
-from sinks.feed.subscriber import Secure, Subscriber
+from sinks.feed.subscriber import BrowsingSubscriber, Secure
 from sinks.folder.reader import RunFolder
-from sinks.messages import TOPICS
 from sinks.verdicts import VERDICTS_FILE, VerdictStore
 from stream.errors import SwathwatchError
 
@@ -50,7 +49,7 @@ def serving(
         stack.callback(board.close)
         listener = stack.enter_context(_listen(guard.host, port))
         if endpoint:
-            feed = stack.enter_context(Subscriber(endpoint, topics=TOPICS, secure=secure))
+            feed = stack.enter_context(BrowsingSubscriber(endpoint, secure))
             stack.enter_context(_running("feed", lambda stop: follow_feed(board, feed, stop)))
         stack.enter_context(_running("files", Files(board, run_folder, endpoint is not None).follow))
         application = Routes(board, guard).application()

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sinks.console.board import Board
-from sinks.feed.subscriber import Subscriber
+from sinks.feed.subscriber import BrowsingSubscriber
 from sinks.folder import layout
 from sinks.folder.reader import RunFolder
 from stream.errors import SwathwatchError
@@ -21,15 +21,22 @@ _PROBLEM_MEMORY_S = 10.0
 _log = logging.getLogger("swathwatch.console")
 
 
-def follow_feed(board: Board, feed: Subscriber, stop: threading.Event) -> None:
-    failed_s = -math.inf
+def follow_feed(board: Board, feed: BrowsingSubscriber, stop: threading.Event) -> None:
+    board.freshness = feed.freshness
+    failed_s = wanted_s = -math.inf
     while not stop.is_set():
         try:
             if found := feed.receive(_TURN_S):
                 board.take(*found)
+            if time.monotonic() - wanted_s > _TURN_S:
+                wanted_s = time.monotonic()
+                for alert in feed.take_fetched():
+                    board.take_fetched(alert)
+                feed.want(board.wanted_evidence())
         except Exception as error:  # One message that cannot be shown must not blind the crew to the next.
             failed_s = time.monotonic()
             _complain(board, "feed", error)
+            stop.wait(_TURN_S)
         if time.monotonic() - failed_s > _PROBLEM_MEMORY_S:
             board.problems.pop("feed", None)
 

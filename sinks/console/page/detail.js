@@ -28,7 +28,7 @@ async function load(brief) {
       ? await Promise.all([decode(evidence.before_png), decode(evidence.after_png)])
       : [];
     if (brief !== wanted) return;
-    shown = { alert, before, after };
+    shown = { alert, before, after, waits: brief.evidence_waits };
     showEvidence();
   } catch {
     setTimeout(() => brief === wanted && load(brief), RETRY_MS);
@@ -86,7 +86,10 @@ function drawPicture(figure, name) {
   setText(figure.querySelector("figcaption"), name === "before" ? "Before" : "After");
   if (!shown) return;
   const { alert, [name]: picture } = shown;
-  if (!picture) return write(pen, "No picture was kept", width / 2, height / 2, { fill: "#bbb", align: "center" });
+  if (!picture) {
+    const words = shown.waits ? "Not received yet" : "No picture was kept";
+    return write(pen, words, width / 2, height / 2, { fill: "#bbb", align: "center" });
+  }
   const scale = Math.min(width / picture.width, height / picture.height);
   const [left, top] = [(width - picture.width * scale) / 2, (height - picture.height * scale) / 2];
   pen.imageSmoothingEnabled = false;

@@ -11,6 +11,14 @@ const LOCKS = { locked: "Locked", searching: "Searching", off: "Off" };
 const rises = new Map();
 let shownAt = 0;
 
+const counted = (count, one, many) => `${whole(count)} ${count === 1 ? one : many}`;
+
+// A console that joined late cannot know how long the earlier alerts have waited.
+function lag(link, words) {
+  if (link.behind_s === null) return words;
+  return `${link.caught_up ? "" : "at least "}${duration(Math.max(link.behind_s, 1))} ${words}`;
+}
+
 // Returns the word for the state, how bad it is, and a sentence if the crew must know more.
 function condition() {
   const { reply, refusal } = state;
@@ -25,9 +33,14 @@ function condition() {
   if (reply.loading) return ["Loading", "plain"];
   if (!reply.live) return [flight?.ended === null ? "Unfinished run" : "Finished run", "plain"];
   if (!status) return ["No feed", "warning", "Nothing has been heard from the processor yet."];
-  if (status.state === "stopped") return ["Stopped", "bad", "The processor has stopped. Nothing is being scored."];
+  const { link } = reply;
+  const waiting = link.alerts_waiting ? ` ${counted(link.alerts_waiting, "alert is", "alerts are")} waiting.` : "";
+  if (status.state === "stopped") {
+    return ["Stopped", "bad", `The processor has stopped. Nothing is being scored.${waiting}`];
+  }
   if (reply.silence_s > STALE_AFTER_S) {
-    return ["Stale", "bad", `The processor has been silent for ${duration(reply.silence_s)}. This picture is old.`];
+    const silence = `The processor has been silent for ${duration(reply.silence_s)}.`;
+    return ["Stale", "bad", `${silence} This picture is ${lag(link, "old")}.${waiting}`];
   }
   if (status.state === "stalled" || (status.state === "idle" && flight?.ended === "silence")) {
     return [
@@ -37,6 +50,12 @@ function condition() {
     ];
   }
   if (status.problems?.stuck) return ["Stuck", "bad"];
+  if (link.behind_s === null) return ["Connecting", "plain"];
+  if (!link.recent) {
+    const queue = waiting || " No alert is known to be waiting.";
+    const sentence = `This picture is ${lag(link, "behind the aircraft")}.${queue}`;
+    return [`Behind ${duration(Math.max(link.behind_s, 1))}`, "warning", sentence];
+  }
   // Only the status can say "Live": a flight's start and end may have been missed.
   return status.state === "flying" ? ["Live", "good"] : [flight?.ended ? "Flight ended" : "Ready", "plain"];
 }

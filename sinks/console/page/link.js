@@ -14,11 +14,20 @@ export async function request(path, options = {}) {
   return response;
 }
 
+// The way from the console to the page may be slow too.
+function aged(link, seconds) {
+  if (link.behind_s === null) return link;
+  const behind = link.behind_s + seconds;
+  return { ...link, behind_s: behind, recent: link.recent && behind <= link.recent_s };
+}
+
 export async function poll() {
   let pause = RETRY_MS;
   try {
     const { epoch = "", cursor = 0 } = state.reply ?? {};
-    take(await (await request(`changes?epoch=${epoch}&cursor=${cursor}`)).json());
+    const askedAt = performance.now();
+    const reply = await (await request(`changes?epoch=${epoch}&cursor=${cursor}`)).json();
+    take(Object.assign(reply, { link: aged(reply.link, (performance.now() - askedAt) / 1000) }));
     pause = state.reply.more ? 0 : PERIOD_MS;
   } catch (error) {
     state.refusal = error.status ? error.message : null;

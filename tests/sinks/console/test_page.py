@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import signal
 import subprocess
 import sys
@@ -17,11 +18,14 @@ from sinks.folder.reader import RunFolder
 from sinks.report.page import write_report
 from sinks.verdicts import VerdictStore
 from tests.flying import json_lines, swathwatch
+from tests.radio import Radio
 from tests.results import PATIENCE_S, live_output, wait_until
 from tests.sinks.programs import free_port
+from tests.sinks.sightings import publish_sightings
 from tests.sinks.survey import AWKWARD, REFERENCE_RGB, TEST_RGB, Survey, flooded, stored
 
 OVER_RGB, LOST_RGB, COVERED_RGB, UNCOVERED_RGB = (255, 235, 60), (240, 106, 29), (28, 107, 88), (139, 148, 158)
+TRACE_RGB = (255, 181, 46)
 ROWS = ".row"
 
 
@@ -39,6 +43,11 @@ def painted(page, view, rgb):
 def press(page, key, then_chosen):
     page.keyboard.press(key)
     expect(page.locator("#title")).to_have_text(then_chosen)
+
+
+def lacking_evidence(page, console):
+    items = page.request.get(f"{console.address}api/changes").json()["items"]
+    return {item["id"] for kind, item in items if kind == "alert" and item.get("evidence_waits")}
 
 
 def test_a_crew_flies_the_live_demo_and_its_verdicts_are_exported(page, tmp_path):
@@ -192,3 +201,21 @@ def test_the_report_stands_alone_and_shows_names_as_text(page, tmp_path):
     sources = page.locator("image").evaluate_all("images => images.map(image => image.href.baseVal)")
     assert len(sources) == 9
     assert all(source.startswith("data:image/") for source in sources)
+
+
+def test_on_a_thin_link_it_says_how_far_behind_it_is_and_shows_alerts_before_pictures(page, tmp_path):
+    state, banner, count = page.locator("#state"), page.locator("#banner"), page.locator("#filter option").first
+    with live_output(tmp_path) as (output, endpoint), Radio(endpoint, 16_000) as radio:
+        output.announcer.report(lambda: {"state": "flying"})
+        publish_sightings(output, 150)
+        with serving(radio.url, None) as console:
+            page.goto(console.address)
+            expect(state).to_contain_text("Behind")
+            expect(banner).to_contain_text(re.compile(r"at least \d+ s behind the aircraft. \d+ alerts are waiting"))
+            radio.bits_per_s = 400_000
+            expect(count).to_have_text("All alerts (150)")
+            expect(state).to_have_text("Live")
+            press(page, "End", "Arrival 0")
+            painted(page, "#spectra", TRACE_RGB)
+            wait_until(lambda: 149 not in lacking_evidence(page, console))
+            assert (0 in lacking_evidence(page, console), 1 in lacking_evidence(page, console)) == (False, True)

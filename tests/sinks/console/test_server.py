@@ -13,6 +13,7 @@ from sinks.console.guard import Guard, token_in
 from sinks.console.picture import RunPicture
 from sinks.console.server import serving
 from sinks.console.tiles import TILE_ROWS, LiveTiles
+from sinks.feed.timing import Freshness
 from sinks.preview import Strip
 from sinks.report.outline import MAX_TRACK_POINTS, TrackPoint
 from stream.errors import SwathwatchError
@@ -174,3 +175,26 @@ def test_the_track_and_the_tiles_of_a_long_flight_are_bounded(monkeypatch):
     tiles, rows = LiveTiles(), np.ones((4 * TILE_ROWS, 1, 3), np.uint8)
     tiles.add(0, Strip(2, 2 * np.arange(len(rows)), rows, rows, rows[..., 0]))
     assert [tiles.copy_of(0, index) is not None for index in range(4)] == [False, False, True, True]
+
+
+def test_an_old_status_is_not_recent_and_the_waterfall_moves_on_without_previews(monkeypatch):
+    monkeypatch.setattr("sinks.console.board.PREVIEW_PATIENCE_S", -1)
+    status = {"run": "r", "flight": "f", "flight_number": 0, "simulated": True, "state": "flying", "line": 900}
+    with contextlib.closing(Board(live=True, store=None)) as board:
+        board.take("status", status)
+        for age_s, recent in (0.5, True), (50.0, False):
+            board.freshness = lambda age_s=age_s: Freshness(age_s, age_s, 0, True, 0.0)
+            reply = board.changes("", 0)
+            assert (reply["link"]["recent"], reply["link"]["behind_s"]) == (recent, age_s)
+    assert [flight["stop_line"] for _, flight in reply["items"]] == [901]
+
+
+def test_pictures_outlast_a_newer_state_without_them_and_a_stale_answer_changes_nothing():
+    first, second = (Survey().message(0, revision=number) | {"seq": number} for number in range(2))
+    with contextlib.closing(Board(live=True, store=None)) as board:
+        board.take("alert", first)
+        board.take("alert", second | {"evidence": None, "evidence_waits": True})
+        board.take_fetched(first)
+        assert (board.alert(0), board.wanted_evidence()) == (second, [0])
+        board.take_fetched(second)
+        assert (board.alert(0), board.wanted_evidence()) == (second, [])
