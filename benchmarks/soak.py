@@ -1,8 +1,10 @@
 """Flies simulated flights with random faults, kills the processor again and again, and checks that nothing is lost.
 
     python benchmarks/soak.py [--minutes 10] [--kills 20]
+    python benchmarks/soak.py --radio
 
 The first 40% of the time has faults but no kills, to show the memory of one long life. Linux only.
+With --radio it tries thin and broken links instead, for about nine minutes. That needs the `test` extra and Mosquitto.
 """
 
 import argparse
@@ -144,8 +146,14 @@ def main():
     parser.add_argument("--kills", type=int, default=20)
     parser.add_argument("--rate", type=float, default=300, help="lines a second")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--radio", action="store_true", help="try thin and broken links")
+    options = vars(parser.parse_args())
     with tempfile.TemporaryDirectory(prefix="swathwatch-soak-") as folder:
-        out, tallies, plain, caught_up, faults, memory_mb, lives_mb = soak(Path(folder), **vars(parser.parse_args()))
+        if options.pop("radio"):
+            from soak_radio import soak_radio
+
+            sys.exit(not soak_radio(Path(folder), options["seed"]))
+        out, tallies, plain, caught_up, faults, memory_mb, lives_mb = soak(Path(folder), **options)
         run, journal = swathwatch.RunFolder(out), journalled(out)
         summary = run.summary()
         first_ids = [alert["id"] for alert in run.states() if alert["revision"] == 0]
