@@ -11,7 +11,7 @@ from stream.alerts.materials import Materials
 from stream.alerts.verifiers.table import verifiers_for
 from stream.arrays import Array
 from stream.chain.chain import Chain
-from stream.chain.phases import KEEPS_CHAIN, Break, Searching, Tracking
+from stream.chain.phases import KEEPS, Break, Searching, Tracking
 from stream.chain.starter import Starter
 from stream.detectors.base import FULL_EFFORT
 from stream.detectors.catalogue import Plan, plan_for
@@ -125,7 +125,8 @@ class Engine:
     def health(self) -> Health:
         error = self.phase.pairer.misregistration.rms_pixels if isinstance(self.phase, Tracking) else 0.0
         seconds, dropped = dict(self._stopwatch.seconds), dict(self._alerter.dropped)
-        return Health(self._lock(), self._locks_lost, error, self._alerter.capped, seconds, dropped)
+        correction = pairer.correction if (pairer := self.phase.pairer) else None
+        return Health(self._lock(), self._locks_lost, error, self._alerter.capped, seconds, dropped, correction)
 
     def _lock(self) -> Lock:
         if isinstance(self.phase, Tracking):
@@ -167,7 +168,8 @@ class Engine:
         results = self._drain()
         if cause is Break.LOST_LOCK and not chain.pairer.ever_locked:
             cause = Break.NEVER_LOCKED
-        self.phase = Searching(chain if KEEPS_CHAIN[cause] else None)
+        chain.pairer.let_go(has_failed=cause is not Break.END_OF_SURVEY)
+        self.phase = Searching(KEEPS[cause](chain))
         return results
 
     def _drain(self) -> list[ScoredLine]:

@@ -169,6 +169,19 @@ class ScoredLine:
 
 
 @dataclass(frozen=True)
+class Correction:
+    """What the imagery says of the places that lines were given: by their positions, or else by their numbers.
+
+    Each line had to be turned clockwise by `turn_deg`, stretched by `scale`, and moved by `offset_samples`.
+    """
+
+    turn_deg: float
+    scale: float
+    offset_samples: float
+    has_positions: bool
+
+
+@dataclass(frozen=True)
 class Health:
     """The engine's own account of a flight so far. `stage_seconds` is empty unless it was given a clock."""
 
@@ -178,3 +191,4 @@ class Health:
     alerts_capped: int
     stage_seconds: dict[str, float]
     candidates_dropped: dict[str, int] = field(default_factory=dict)
+    correction: Correction | None = None

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from stream.records import LOOK_AHEAD_LINES
 
-ALIGNMENT_DELAY = 7
+# A line's places are settled by the lines that follow it. It is then softened with its neighbours, if need be.
+TRACKING_DELAY, SOFTENING_LINES = 5, 2
 FIRST_STEP = 64
 STEP_DEPTH = LOOK_AHEAD_LINES + 1
 # Blank steps that drain the chain. No more than these stand between lines that are not neighbours on the ground.
@@ -19,7 +20,7 @@ PAIR_DEPTH = LOOK_BACK_LINES + LOOK_AHEAD_LINES
 
 def pairing_delay(align: bool) -> int:
     """Even without alignment one line waits, so that the flight's last alerts have a line to leave with."""
-    return ALIGNMENT_DELAY if align else 1
+    return TRACKING_DELAY + SOFTENING_LINES if align else 1
 
 
 def scoring_allowance(align: bool) -> int:

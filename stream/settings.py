@@ -82,6 +82,9 @@ class Settings(SettingsGroup):
     search_pixels: int = Field(
         default=32, ge=4, le=256, description="How far from its expected place a line is first looked for."
     )
+    match_sharpness: bool = Field(
+        default=True, description="While aligning, soften the sharper pass to match the other. Not with --detector."
+    )
     local_model: bool = Field(
         default=True, description="In the default chain, judge a pixel by its own surroundings' covariance (CV-ACD-L)."
     )

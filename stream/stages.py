@@ -21,6 +21,7 @@ class Stages:
     unequal_bands: bool = False
     surveys: int = 1
     can_start_cold: bool = False
+    matches_sharpness: bool = False
 
     def starts_cold(self, samples: int) -> bool:
         """Whether a flight's first lines hold pixels enough to be scored as they come."""

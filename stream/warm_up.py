@@ -7,11 +7,15 @@ from stream.detectors.catalogue import plan_for
 from stream.engine import Engine
 from stream.kernels.files import read_runs
 from stream.kernels.lanes import OCTET
+from stream.kernels.rings import row_width, zeros
+from stream.locking.placement import turn_line
+from stream.pairing.sharpness import soften
 from stream.records import Flight, ScanLine, Target
 from stream.reference.local_map import LocalMap
 from stream.reference.raster import ArrayRaster
 from stream.reference.reference import Reference
 from stream.reference.tile_loader import TileLoader
+from stream.schedule import SOFTENING_LINES
 from stream.settings import Settings
 from stream.spectra.bands import match_bands
 from stream.spectra.basis import whole_basis
@@ -27,6 +31,9 @@ def compile_kernels(settings: Settings) -> None:
         for cube in by_pixel, np.asfortranarray(by_pixel):
             TileLoader(ArrayRaster(cube), binning, whole_basis(OCTET), 1).plan(0, 0, 2).finish()
     LocalMap(np.transpose, 1.0)(at_knots(np.zeros((2, 1))))
+    turn_line(np.zeros((2, 1)), 1j, np.zeros((2, 1)))
+    rows, taps = zeros(2, row_width(1)), zeros(2 * SOFTENING_LINES + 1)
+    soften((rows,) * len(taps), taps, taps, rows, rows)
     read_runs(-1, 0, 0, np.zeros((0, 0), np.uint8))
 
 

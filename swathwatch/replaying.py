@@ -1,6 +1,7 @@
 """Replays a recording through the engine in this process, losing nothing."""
 
 import dataclasses
+import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -11,6 +12,7 @@ from sensors.recording import Recording
 from sinks.messages import EndReason
 from sinks.output import Output
 from stream.records import ScanLine
+from swathwatch.advice import advice_on
 from swathwatch.engines import Engines
 
 Watch = Callable[[Iterator[ScanLine], str], Iterable[ScanLine]]
@@ -38,6 +40,8 @@ def replay(
             output.scored(engine.push(dataclasses.replace(line, received_s=time.monotonic())))
         output.scored(engine.finish())
         ending = "end"
+        for advice in advice_on(engine.health().correction).values():
+            logging.getLogger(__name__).warning(advice)
     finally:
         output.ledger.count("alerts_capped", engine.health().alerts_capped)
         output.close_flight(ending)

@@ -16,6 +16,7 @@ from stream.errors import SwathwatchError
 from stream.kernels.compiler import brief_kernel
 from stream.kernels.rings import MARGIN
 from stream.pairing.pairer import Pairer
+from stream.pairing.place_error import UNALIGNED
 from stream.pairing.step import Step
 from stream.records import GROUND_KNOTS, Alert, Evidence, Flight, Kind, Place
 from stream.reference.local_map import TOLERANCE_DEGREES, LocalMap
@@ -23,9 +24,8 @@ from stream.reference.map_frame import distance_m
 from stream.reference.reference import Reference
 from stream.spectra.bands import resampling_matrix, share_bands
 
-# The peak is somewhere in its pixel; and without a lock, navigation is taken to be this many pixels wrong.
+# The peak is somewhere in its pixel.
 _PIXEL_ERROR = math.sqrt(1 / 6)
-_UNLOCKED_ERROR_PIXELS = 5.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Witness:
     place: Doubles
     position: Doubles | None
     sample_step: Doubles
-    locked: bool
+    error_samples: float
     peaks: dict[str, float]
 
 
@@ -55,7 +55,7 @@ class Describer:
     ) -> None:
         self._pairer, self._reference, self._flight = pairer, reference, flight
         self._detector, self._materials, self._directed = detector, materials, directed
-        self._step, self._misregistration_pixels = pairer.step(0), 0.0
+        self._step = pairer.step(0)
         spectra = pairer.spectra
         self._used = spectra.match.test.any(axis=0)
         self._band_gain = (
@@ -94,7 +94,6 @@ class Describer:
         """Make `step`, a live one that has just been scored, the one that the other methods look at."""
         assert step.line
         self._step, number = step, step.line.number
-        self._misregistration_pixels = step.misregistration_pixels
         age = number - self._earlier[0] if self._earlier else math.inf
         if step.places is not None and age >= self._step_lines:
             middle = step.places[:, self._flight.samples // 2]
@@ -127,7 +126,7 @@ class Describer:
             places[:, sample].copy(),
             None if line.positions is None else line.positions[[sample, left, right]],
             np.where(np.isfinite(span), span, 0) / max(right - left, 1),
-            self._step.lock == "locked",
+            (self._step.error if self._reference.frame else UNALIGNED).at(sample - self._flight.samples / 2),
             self._detector.scores_at(step, sample),
         )
 
@@ -219,7 +218,7 @@ class Describer:
         else:
             return None
         lines, samples = blob.last_line - blob.first_line + 1, blob.last_sample - blob.first_sample + 1
-        error = self._misregistration_pixels if frame and seen.locked else _UNLOCKED_ERROR_PIXELS
+        error = math.hypot(seen.error_samples, self._pairer.misregistration.rms_pixels)
         place = *centre, sample_m * math.hypot(error, _PIXEL_ERROR), max(lines * line_m, samples * sample_m)
         return Place(*place) if all(map(math.isfinite, place)) else None
 

@@ -50,8 +50,6 @@ class Chain:
         self._describer.add_picture()
         if step.mode is not Mode.LIVE or step.line is None:
             return None
-        step.lock = self.pairer.lock if step.places is not None else "searching"
-        step.misregistration_pixels = self.context.misregistration.rms_pixels
         self._recent.append(Entry(Mode.REPEATED, step.line, step.places))
         self._describer.enter(step)
         self._tail.learn(self._scores)

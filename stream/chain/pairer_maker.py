@@ -39,7 +39,7 @@ class PairerMaker:
         if is_first:
             self._draft = self.make([line], sample_of([line], self._flight.samples), saturation)
         if self._draft:
-            self._draft.acquirer.anticipate(line, not (is_first and self._stages.starts_cold(self._flight.samples)))
+            self._draft.anticipate(line, not (is_first and self._stages.starts_cold(self._flight.samples)))
 
     def make(self, lines: list[HeldLine], sample: Floats, saturation: float | None) -> Pairer | None:
         """`sample` is `sample_of` the lines. None if they have no band to compare."""

@@ -1,5 +1,6 @@
 """The engine's two phases, and what ends the second."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -42,11 +43,11 @@ class Break(Enum):
     END_OF_SURVEY = auto()
 
 
-# Whether the chain, with its basis and statistics, is kept for the next lock.
-KEEPS_CHAIN = {
-    Break.LOST_LOCK: True,
-    Break.NEVER_LOCKED: False,  # What it learnt, perhaps behind a closed shutter, is worth nothing.
-    Break.LOST_BAND: False,  # The basis must be made without that band.
-    Break.GAINED_POSITIONS: False,  # The reference may be needed at another scale.
-    Break.END_OF_SURVEY: True,
+# What the next search starts with: the whole chain, only its pairer with the lines that it has seen, or nothing.
+KEEPS: dict[Break, Callable[[Chain], Chain | Pairer | None]] = {
+    Break.LOST_LOCK: lambda chain: chain,
+    Break.NEVER_LOCKED: lambda chain: chain.pairer,  # Statistics of other ground, or of a closed shutter, are harmful.
+    Break.LOST_BAND: lambda _: None,  # The basis must be made without that band.
+    Break.GAINED_POSITIONS: lambda _: None,  # The reference may be needed at another scale.
+    Break.END_OF_SURVEY: lambda chain: chain,
 }

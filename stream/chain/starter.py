@@ -57,6 +57,7 @@ class Starter:
         sample = sample_of(lines, self._flight.samples)
         if phase.pairer and self._gained_positions(phase.pairer, lines[-1]):
             phase.kept = None
+        is_new = phase.kept is None
         phase.kept = phase.kept or self.pairers.make(lines, sample, saturation)
         if (pairer := phase.pairer) is None:
             return None
@@ -65,12 +66,12 @@ class Starter:
             phase.kept = None if self._lost_a_band(pairer, sample, saturation) else phase.kept
         elif not isinstance(phase.kept, Chain):
             chain = self._first_lock(pairer, lines, pixels, is_early)
-        elif pairer.acquirer.acquire(lines, None, is_early, pairer.ever_locked):
+        elif pairer.acquire(lines, None, is_early):
             chain = phase.kept
         if chain:
             chain.begin(lines)
-        elif is_early and isinstance(phase.kept, Pairer):
-            self.pairers.take_back(phase.kept)
+        elif is_early and is_new:
+            self.pairers.take_back(pairer)
             phase.kept = None
         return chain
 
@@ -92,7 +93,7 @@ class Starter:
         noise: Future[NoiseModel] | None = None
         if self._plan.stages.band_selection:
             noise = self._background.fitter.submit(lambda: estimate_noise(whole_runs(pixels)))
-        if pairer.acquirer.acquire(lines, level_of(pixels[np.isfinite(pixels[:, 0])]), is_early, pairer.ever_locked):
+        if pairer.acquire(lines, level_of(pixels[np.isfinite(pixels[:, 0])]), is_early):
             return self._assemble(pairer, RunningNoise(noise.result(), self._background) if noise else None)
         if noise:
             noise.cancel()

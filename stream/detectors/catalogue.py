@@ -39,14 +39,16 @@ def plan_for(settings: Settings) -> Plan:
     refuse_without_detector(settings)
     rank = FULL_RANK if settings.rank == "full" else settings.rank or DEFAULT_RANK
     align = settings.align is not False
+    softens = align and settings.match_sharpness
     if settings.preset == "land-cover":
         if settings.lcra or settings.glrt or settings.band_selection:
             raise SwathwatchError("--preset land-cover has no LCRA, GLRT or band selection: use them with --detector")
-        return Plan(LandCoverDetector, Stages(rank, settings.binning, align))
+        return Plan(LandCoverDetector, Stages(rank, settings.binning, align, matches_sharpness=softens))
     if (settings.lcra or 0) > _WIDEST_DEFAULT_LCRA:
         raise SwathwatchError(
             f"the default chain has look-ahead for an LCRA radius of {_WIDEST_DEFAULT_LCRA} at most: "
             "lower --lcra, or choose a --detector"
         )
     selects, is_running = settings.band_selection is not False, settings.statistics == "running"
-    return Plan(DefaultDetector, Stages(rank, settings.binning, align, selects, True, can_start_cold=is_running))
+    stages = Stages(rank, settings.binning, align, selects, True, can_start_cold=is_running, matches_sharpness=softens)
+    return Plan(DefaultDetector, stages)

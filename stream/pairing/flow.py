@@ -15,15 +15,18 @@ from stream.kernels.rings import MARGIN
 TERMS = 5
 # Rows of `detail`: QUAD components each of the test, the reference and its two slopes, then the mask.
 DETAIL_ROWS = 4 * QUAD + 1
-# Rows of `levels`: each component's mean square in the test, in the reference and in their difference, then that of
-# the weighted slopes.
+# Rows of `levels`: each component's mean square in the test and in the reference, their mean product, and then the mean
+# square of the weighted slopes.
 LEVEL_ROWS = 4
 LARGEST_FLOW = 4.0
 _MASK = 4 * QUAD
 _DETAIL_RADIUS = 4
 _OUTLIER_VARIANCES = 8.0
+_LEAST_SHARED, _MOST_SHARED = 0.1, 0.9995
+_FIRST_SHARED = 0.75
 _PRIOR_WEIGHT = 0.02
 _PRIOR_DECAY = 0.9
+_SLIP, _SLIP_LEAD = 3, 1.2
 _LEAST_SHIFT = 0.02
 
 
@@ -54,14 +57,18 @@ def weigh_terms(detail: Floats, levels: Doubles, terms: Floats, sums: Doubles) -
 
     A pixel counts less the steeper it is, so that no one edge rules a window, and much less if the passes disagree
     there by more than its steepness explains, so that a changed object does not pull the reference onto itself.
+
+    The reference is scaled by its correlation with the test. Otherwise, between unlike passes, the least error would lie
+    halfway between its pixels, where interpolation leaves the least of it.
     """
     sums[:] = 0
     weights = 0.0
     for column in range(MARGIN, detail.shape[1] - MARGIN, LANES):
         rr, rc, cc, re, ce, error = filled(0), filled(0), filled(0), filled(0), filled(0), filled(0)
         for k in range(QUAD):
-            precision = 1 / np.sqrt(levels[2, k])
-            to_test, to_reference = precision / np.sqrt(levels[0, k]), precision / np.sqrt(levels[1, k])
+            shared = min(max(levels[2, k] / np.sqrt(levels[0, k] * levels[1, k]), _LEAST_SHARED), _MOST_SHARED)
+            precision = 1 / np.sqrt(1 - shared * shared)
+            to_test, to_reference = precision / np.sqrt(levels[0, k]), shared * precision / np.sqrt(levels[1, k])
             e = to_test * load(detail, k, column) - to_reference * load(detail, QUAD + k, column)
             r, c = to_reference * load(detail, 2 * QUAD + k, column), to_reference * load(detail, 3 * QUAD + k, column)
             rr, rc, cc, re, ce, error = rr + r * r, rc + r * c, cc + c * c, re + r * e, ce + c * e, error + e * e
@@ -75,25 +82,24 @@ def weigh_terms(detail: Floats, levels: Doubles, terms: Floats, sums: Doubles) -
         sums[3, 0] += total(trust * (rr + cc))
         for k in range(QUAD):
             t, r = load(detail, k, column), load(detail, QUAD + k, column)
-            e = (1 / np.sqrt(levels[0, k])) * t - (1 / np.sqrt(levels[1, k])) * r
             sums[0, k] += total(trust * t * t)
             sums[1, k] += total(trust * r * r)
-            sums[2, k] += total(trust * e * e)
+            sums[2, k] += total(trust * t * r)
     return weights
 
 
 @lean_kernel
 def start_levels(detail: Floats, levels: Doubles) -> None:
-    """From one line, if any of it is present. Half of the passes' energy is assumed to differ."""
+    """From one line, if any of it is present."""
     count = _energy(detail, _MASK)
     steepness = 0.0
     for k in range(QUAD if count else 0):
         for row in range(2):
             levels[row, k] = _energy(detail, row * QUAD + k) / count + 1e-9
-        levels[2, k] = 0.5
+        levels[2, k] = _FIRST_SHARED * np.sqrt(levels[0, k] * levels[1, k])
         steepness += ((_energy(detail, 2 * QUAD + k) + _energy(detail, 3 * QUAD + k)) / count + 2e-9) / levels[1, k]
     if count:
-        levels[3] = steepness / 0.5
+        levels[3] = steepness * _FIRST_SHARED**2 / (1 - _FIRST_SHARED**2)
 
 
 @lean_kernel
@@ -109,7 +115,7 @@ def blend_levels(levels: Doubles, sums: Doubles, weight: float, memory_lines: in
     for row in range(LEVEL_ROWS):
         for k in range(QUAD):
             level = levels[row, k] + (sums[row, k] / weight - levels[row, k]) / memory_lines
-            levels[row, k] = max(level, 1e-3 if row == 2 else 1e-9)
+            levels[row, k] = level if row == 2 else max(level, 1e-9)
 
 
 @lean_kernel
@@ -128,6 +134,24 @@ def agreement(detail: Floats, first: int, other: Floats, second: int, levels: Do
         weight = load(detail, _MASK, column) * load(other, _MASK, column) / (QUAD + square)
         together, energy = together + weight * product, energy + weight * square
     return total(together), total(energy)
+
+
+@lean_kernel
+def best_slip(detail: Floats, levels: Doubles) -> int:
+    """By how many samples, within _SLIP, the reference's `detail` runs ahead of the test's. 0 unless that is clear."""
+    best, most = 0, 0.0
+    for turn in range(2 * _SLIP + 1):
+        slip, together = (turn + 1) // 2 * (1 if turn % 2 else -1), filled(0)
+        for column in range(MARGIN, detail.shape[1] - MARGIN, LANES):
+            product, square = filled(0), filled(QUAD)
+            for k in range(QUAD):
+                a = (1 / np.sqrt(levels[0, k])) * load(detail, k, column)
+                b = (1 / np.sqrt(levels[1, k])) * load(detail, QUAD + k, column + slip)
+                product, square = product + a * b, square + 0.5 * (a * a + b * b)
+            together += product / square
+        if turn == 0 or total(together) > most:
+            best, most = slip, max(total(together), 0) * (1 if turn else _SLIP_LEAD)
+    return best
 
 
 @lean_kernel
@@ -170,12 +194,16 @@ def spread_terms(terms: Floats, flow: Floats, across: Floats, moved: Doubles, wi
 
 
 @lean_kernel
-def solve_flow(ring: Floats, first_step: int, window: Floats, flow: Floats) -> None:
-    """Solve with the terms of the steps from `first_step` on. Bare ground keeps a fading copy of the old `flow`."""
+def solve_flow(ring: Floats, first_step: int, window: Floats, relief: Floats, stiffness: float, flow: Floats) -> None:
+    """Solve (G + (p + s) I) d = h + p old + s relief, with the terms of the steps from `first_step` on.
+
+    `ring` is (steps, TERMS, columns), and `relief` and `flow` are (2, columns). The `stiffness` s holds the flow to the
+    relief. The small p makes bare ground keep a fading copy of the old `flow`.
+    """
     for column in range(MARGIN, flow.shape[1] - MARGIN, LANES):
-        rr, rc, cc = filled(_PRIOR_WEIGHT), filled(0), filled(_PRIOR_WEIGHT)
-        re = _PRIOR_WEIGHT * _PRIOR_DECAY * load(flow, 0, column)
-        ce = _PRIOR_WEIGHT * _PRIOR_DECAY * load(flow, 1, column)
+        rr, rc, cc = filled(_PRIOR_WEIGHT + stiffness), filled(0), filled(_PRIOR_WEIGHT + stiffness)
+        re = _PRIOR_WEIGHT * _PRIOR_DECAY * load(flow, 0, column) + stiffness * load(relief, 0, column)
+        ce = _PRIOR_WEIGHT * _PRIOR_DECAY * load(flow, 1, column) + stiffness * load(relief, 1, column)
         slot = first_step % len(ring)
         for weight in window:
             rr += weight * load_streaming(ring, slot, 0, column)

@@ -4,20 +4,24 @@ import numpy as np
 
 from stream.arrays import Doubles, Floats
 from stream.background import Background
+from stream.intake.lines import HeldLine
 from stream.intake.spectra import Spectra
 from stream.kernels.compiler import brief_kernel
-from stream.kernels.rings import PairRing, row_width, zeros
+from stream.kernels.rings import PairRing, Ring, row_width
 from stream.locking.placement import Placement
 from stream.pairing.acquirer import Acquirer
+from stream.pairing.corrections import Corrections
+from stream.pairing.gain import fit_gain
 from stream.pairing.misregistration import Misregistration
+from stream.pairing.place_error import place_error
 from stream.pairing.residual import ResidualMisregistration
+from stream.pairing.sharpness import Sharpness
 from stream.pairing.step import Entry, Mode, Step
-from stream.pairing.tracker import Tracker
-from stream.records import Lock
+from stream.records import Correction, Lock
 from stream.reference.reference import Reference
 from stream.reference.tile_cache import TileCache
 from stream.reference.tile_loader import TileLoader
-from stream.schedule import FIRST_STEP, PAIR_DEPTH, STEP_DEPTH, pairing_delay
+from stream.schedule import FIRST_STEP, PAIR_DEPTH, SOFTENING_LINES, STEP_DEPTH, pairing_delay
 from stream.stages import Stages
 from stream.stopwatch import Stopwatch
 
@@ -65,34 +69,45 @@ class Pairer:
         self._stages, self._stopwatch, samples = stages, stopwatch, spectra.samples
         loader = TileLoader(reference.raster, spectra.reference_binning, spectra.reference_basis, placement.decimation)
         self._tiles = TileCache(loader, placement.swath_pixels, background.reader)
-        self._tracker = Tracker(self._tiles, samples) if stages.align else None
-        self.acquirer = Acquirer(
-            self._tiles, placement, spectra, self._tracker, search_pixels, stages.starts_cold(samples)
-        )
+        self._aligner = None
+        if stages.align:
+            self._aligner = Acquirer(self._tiles, placement, spectra, search_pixels, stages.starts_cold(samples))
         self.delay = pairing_delay(stages.align)
         self.ring = PairRing(PAIR_DEPTH, spectra.reference_basis.rank, spectra.test_basis.rank, samples)
         self._steps = [Step(spectra.new_rows()) for _ in range(STEP_DEPTH)]
-        self._sampled, self._ahead = zeros(spectra.reference_basis.rank + 1, row_width(samples)), np.empty((2, samples))
+        for index in range(FIRST_STEP - STEP_DEPTH + 1, FIRST_STEP + 1):
+            self.step(index).index = index
+        self._sampled = Ring(2 * SOFTENING_LINES + 1, self.ring.reference_rank + 1, row_width(samples))
+        self._sharpness = None
+        if stages.matches_sharpness:
+            self._sharpness = Sharpness(samples, self.ring.reference_rank, self.ring.test_rank)
+        self._ahead = np.empty((2, samples))
+        self._corrections = Corrections(placement, reference.frame)
         sigma = _SIGMA_ALIGNED if stages.align else _SIGMA_UNALIGNED
         self._residual = ResidualMisregistration(self.ring, sigma, background)
         self._newest = FIRST_STEP
-        self.ever_locked = False
         self.blank_lines = 0
 
     @property
     def lock(self) -> Lock:
-        if self._tracker is None:
-            return "off"
-        return "locked" if self._tracker.confirmed and not self._tracker.lost else "searching"
+        return "off" if self._aligner is None else "locked" if self._aligner.warden.is_locked else "searching"
 
     @property
     def lost(self) -> bool:
-        return self._tracker is not None and self._tracker.lost
+        return self._aligner is not None and self._aligner.warden.is_lost
 
     @property
     def was_confirmed(self) -> bool:
         """Whether the present attempt became a lock, even if that has been lost since."""
-        return self._tracker is not None and self._tracker.confirmed
+        return self._aligner is not None and self._aligner.warden.was_confirmed
+
+    @property
+    def ever_locked(self) -> bool:
+        return self._aligner is not None and self._aligner.warden.ever_locked
+
+    @property
+    def correction(self) -> Correction | None:
+        return self._corrections.usual()
 
     @property
     def misregistration(self) -> Misregistration:
@@ -106,9 +121,28 @@ class Pairer:
     def step(self, index: int) -> Step:
         return self._steps[index % STEP_DEPTH]
 
+    def anticipate(self, line: HeldLine, will_search: bool) -> None:
+        """While the first lines gather, start to read the ground that `acquire` will look at."""
+        nominal = self.placement.nominal(line)
+        self._tiles.read_ahead(nominal)
+        if self._aligner and will_search:
+            self._aligner.search.anticipate(nominal)
+
+    def acquire(self, lines: list[HeldLine], test_level: Doubles | None, is_early: bool) -> bool:
+        """See `Acquirer.acquire`. Without alignment, lines are taken to be where they are placed."""
+        if self._aligner:
+            return self._aligner.acquire(lines, test_level, is_early)
+        if test_level is not None:
+            fit_gain(self.spectra, self._tiles, self.placement, lines, test_level)
+        return True
+
     def end_rehearsal(self) -> None:
-        if self._tracker:
-            self._tracker.forgive()
+        if self._aligner:
+            self._aligner.tracker.forgive()
+
+    def let_go(self, has_failed: bool) -> None:
+        if self._aligner:
+            self._aligner.let_go(has_failed)
 
     def enter(self, entry: Entry) -> Step:
         """Project and locate the newest line."""
@@ -127,7 +161,8 @@ class Pairer:
         self._stopwatch.lap("project")
         if entry.mode is not Mode.REPEATED:
             self.blank_lines = 0 if 8 * present > self.ring.samples else self.blank_lines + 1
-            step.nominal = self.placement.nominal(line)
+            step.mapped = self.placement.mapped(line)
+            step.nominal = self.placement.fitted(line.number, step.mapped, self.placement.fitting)
             if step.index % _READ_AHEAD_EVERY == 0 and entry.mode is Mode.LIVE:
                 self._read_ahead(step.nominal)
         self._stopwatch.lap("locate")
@@ -136,25 +171,53 @@ class Pairer:
     def pair(self, newest: Step) -> int:
         """Align the `newest` step, and put an earlier one in the pair ring. Returns that one's index."""
         index = self.paired_index
-        step, places = self.step(index), self.step(index).nominal
-        if self._tracker:
-            new = (newest.line.number, newest.nominal) if newest.line and newest.nominal is not None else None
-            places = self._tracker.advance(new, newest.test, places, self._sampled)
-            self.ever_locked |= places is not None and self._tracker.confirmed
-        step.places = step.repeated_places if step.mode is Mode.REPEATED else places
+        self._place(newest, self.step(index + SOFTENING_LINES if self._aligner else index))
+        step = self.step(index)
         if step.places is None:
             self.ring[index][:] = 0
         else:
-            if step.mode is Mode.REPEATED or not self._tracker:
-                self._tiles.sample(step.places, self._sampled)
-            join_passes(self._sampled, step.test, self.ring[index])
+            join_passes(*self._matched(index), self.ring[index])
             if self._stages.measures_misregistration and step.mode is Mode.LIVE:
                 self._residual.learn(index)
         self._stopwatch.lap("align")
         return index
 
+    def _place(self, newest: Step, step: Step) -> None:
+        """Settle the places of `step`, and sample the reference there."""
+        sampled = self._sampled[step.index]
+        step.places = self._follow(self._aligner, newest, step, sampled) if self._aligner else step.nominal
+        if step.mode is Mode.REPEATED:
+            step.places = step.repeated_places
+        if step.places is None:
+            sampled[:] = 0
+        elif step.mode is Mode.REPEATED or not self._aligner:
+            self._tiles.sample(step.places, sampled)
+        step.lock = self.lock if step.places is not None else "searching"
+        if self._sharpness:
+            self._sharpness.learn(step.index, sampled, step.test, step.lock == "locked")
+
+    def _follow(self, aligner: Acquirer, newest: Step, step: Step, sampled: Floats) -> Doubles | None:
+        tracker, warden = aligner.tracker, aligner.warden
+        new = (newest.line.number, newest.nominal) if newest.line and newest.nominal is not None else None
+        places = tracker.advance(new, newest.test, step.nominal, sampled)
+        if new and newest.mode is Mode.LIVE and not warden.is_lost:
+            aligner.history.add(new[0], newest.mapped, newest.test, tracker.newest_offset())
+            warden.watch(new[0])
+        step.error = place_error(tracker, warden, self.placement.spacing)
+        if step.line and places is not None and warden.is_locked and step.mode is Mode.LIVE:
+            self._corrections.learn(step.line.number, step.mapped, places)
+        return None if warden.is_lost and not tracker.is_clear else places
+
+    def _matched(self, index: int) -> tuple[Floats, Floats]:
+        """Both passes at one sharpness."""
+        if self._sharpness is None:
+            return self._sampled[index], self.step(index).test
+        around = range(index - SOFTENING_LINES, index + SOFTENING_LINES + 1)
+        references, tests = tuple(self._sampled[i] for i in around), tuple(self.step(i).test for i in around)
+        return self._sharpness.matched(0, references), self._sharpness.matched(1, tests)
+
     def _read_ahead(self, nominal: Doubles) -> None:
         earlier = self.step(self._newest - _READ_AHEAD_EVERY).nominal
         if earlier is not None:
-            _extrapolate(earlier, nominal, self._tracker.offset if self._tracker else _NO_OFFSET, self._ahead)
+            _extrapolate(earlier, nominal, self._aligner.tracker.course if self._aligner else _NO_OFFSET, self._ahead)
             self._tiles.read_ahead(self._ahead)

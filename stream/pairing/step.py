@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from stream.arrays import Doubles, Floats
 from stream.intake.lines import HeldLine
+from stream.pairing.place_error import UNALIGNED, PlaceError
 from stream.records import Lock
 
 
@@ -36,15 +37,16 @@ BLANK = Entry(Mode.BLANK)
 class Step:
     """A slot in the ring of steps. Places are (2, samples) rows and columns of the tile cache."""
 
-    # Written by `Pairer.enter`. `test` is the line's components and mask, and `nominal` its places before alignment.
+    # Written by `Pairer.enter`. `test` is the line's components and mask. `mapped` is where its positions put it, and
+    # `nominal` its places before alignment.
     test: Floats
     index: int = 0
     mode: Mode = Mode.BLANK
     line: HeldLine | None = None
+    mapped: Doubles | None = None
     nominal: Doubles | None = None
     repeated_places: Doubles | None = None
-    # Written by `Pairer.pair`. None where the line could not be trusted to lie on the reference.
+    # Written by `Pairer.pair`. `places` is None where the line could not be trusted to lie on the reference.
     places: Doubles | None = None
-    # Written by `Chain.advance`, when the line is scored.
     lock: Lock = "searching"
-    misregistration_pixels: float = 0.0
+    error: PlaceError = UNALIGNED

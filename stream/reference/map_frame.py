@@ -25,6 +25,7 @@ class MapFrame:
         self._origin = np.array([[c + (a + b) / 2], [f + (d + e) / 2]])
         if not abs(np.linalg.det(self._matrix)) > 0:
             raise SwathwatchError("the reference's map transform gives its pixels no area")
+        self.is_mirrored = a * e - b * d > 0
         self._inverse = np.linalg.inv(self._matrix)
 
     def to_pixels(self, positions: Doubles) -> Doubles:
