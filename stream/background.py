@@ -20,7 +20,7 @@ def give_way(niceness: int) -> None:
     Only on Linux does that leave the other threads alone.
     """
     if sys.platform == "linux":
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, AttributeError):
             os.nice(niceness)
             if os.sched_getscheduler(0) == os.SCHED_OTHER:
                 os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))

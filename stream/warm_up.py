@@ -1,5 +1,7 @@
 """What can be done before the first real line: compiling or loading every kernel, and fitting the basis."""
 
+import os
+
 import numpy as np
 
 from stream.alerts.describer import at_knots
@@ -34,7 +36,8 @@ def compile_kernels(settings: Settings) -> None:
     turn_line(np.zeros((2, 1)), 1j, np.zeros((2, 1)))
     rows, taps = zeros(2, row_width(1)), zeros(2 * SOFTENING_LINES + 1)
     soften((rows,) * len(taps), taps, taps, rows, rows)
-    read_runs(-1, 0, 0, np.zeros((0, 0), np.uint8))
+    if hasattr(os, "pread"):
+        read_runs(-1, 0, 0, np.zeros((0, 0), np.uint8))
 
 
 def fit_reference(reference: Reference, settings: Settings) -> None:

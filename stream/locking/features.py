@@ -60,7 +60,11 @@ def features_of(image: Floats) -> tuple[list[Floats], bool]:
         straight += balance * (squares[1] - squares[0])
         slanted += 2 * balance * down * across
         strength += balance * both
-    scale = _EDGE_WEIGHT * cv2.erode(mask, None, borderValue=0) / (strength + (0.3 * typical(strength) + 1e-3))
+    scale = (
+        _EDGE_WEIGHT
+        * cv2.erode(mask, np.ones((3, 3), np.uint8), borderValue=0)
+        / (strength + (0.3 * typical(strength) + 1e-3))
+    )
     return features + [edge - around(edge) for edge in (straight * scale, slanted * scale)], has_texture
 
 

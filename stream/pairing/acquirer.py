@@ -19,7 +19,8 @@ from stream.tuning import tuned
 
 _FIRST_BAR = tuned("lock.first_bar", 2.2, "credit", "A flight most likely starts where it is said to.")
 _LATER_BAR = tuned("lock.later_bar", 3.4, "credit", "Other ground passes this once in thirty attempts.")
-_SIGMA_FOUND, _SIGMA_ASSUMED = 1.0, 2.0
+# How far the tracker may move the first line, in samples. Over bare ground only noise would move it.
+_SIGMA_FOUND, _SIGMA_ASSUMED, _SIGMA_BARE = 1.0, 2.0, 0.1
 _LINES_READ_AHEAD = (12, 24, 36)
 
 
@@ -41,7 +42,7 @@ class Acquirer:
             self._expected, self._expected_at = warden.elsewhere, self.history.newest
         elif warden.was_confirmed:
             self._expected, self._expected_at = self.tracker.expected(self._placement.fitting, 0), 0
-        if not has_failed:
+        if not warden.has_given_up:
             self.history.clear()
         if not warden.ever_locked:
             self.tracker.monitor.forget()
@@ -60,11 +61,11 @@ class Acquirer:
             self._fit_gain(lines, test_level, expected)
         for line in lines:
             self.history.add(line.number, self._placement.mapped(line), self._spectra.project(line).rows)
-        if is_early:
-            self.tracker.restart(expected, last, _SIGMA_FOUND, 1.0)
-            if self.tracker.settle(self._past(lines)):
-                return self._begin(lines, expected, math.inf)
-        found = self.search.glance(expected) if is_early else self.search.find(expected, self.warden.ever_locked)
+        found = self._as_expected(lines, expected, is_early)
+        if found and is_early:
+            return self._begin(lines, expected, found.credit)
+        if found is None:
+            found = self.search.glance(expected) if is_early else self.search.find(expected, self.warden.ever_locked)
         if is_early and found is None:
             self.history.clear()
             return False
@@ -72,15 +73,24 @@ class Acquirer:
         if not self._will_do(found):
             self._has_failed = True
             return False
-        guess = found.guess if found.credit > BAR else expected
+        guess = found.guess if found.credit > (BAR if found.is_textured else CERTAIN) else expected
         self._placement.fitting = guess.fitting
         if not is_first or not self.search.is_near(guess, expected):
             self._fit_gain(lines, test_level, guess)
-        sigma = (_SIGMA_FOUND if found.credit > CERTAIN else _SIGMA_ASSUMED) * self._placement.spacing
-        self.tracker.restart(guess, last, sigma, min(1.3 * found.correlation, 1))
-        if self._settles:
-            self.tracker.settle(self._past(lines))
+        sigma = _SIGMA_FOUND if found.credit > CERTAIN else _SIGMA_ASSUMED if found.is_textured else _SIGMA_BARE
+        self.tracker.restart(guess, last, sigma * self._placement.spacing, min(1.3 * found.correlation, 1))
+        if self._settles and not self.tracker.settle(self._past(lines)) and is_early:
+            self.history.clear()  # A match in mid-swath says nothing of a turn, which only more lines can show.
+            return False
         return self._begin(lines, guess, found.credit)
+
+    def _as_expected(self, lines: list[HeldLine], expected: Guess, is_early: bool) -> Found | None:
+        """Passes that are nearly the same need no search where they are expected: even one line shows it."""
+        if not (is_early or self.tracker.monitor.were_alike):
+            return None
+        self.tracker.restart(expected, lines[-1].number, _SIGMA_FOUND, 1.0)
+        is_clear = self.tracker.settle(self._past(lines if is_early else lines[-1:]))
+        return Found(expected, math.inf, 1.0, True) if is_clear else None
 
     def _will_do(self, found: Found) -> bool:
         """Ground too bare to tell is taken to be where it is expected, and so at first is a flight with positions."""

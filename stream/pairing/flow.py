@@ -26,7 +26,7 @@ _LEAST_SHARED, _MOST_SHARED = 0.1, 0.9995
 _FIRST_SHARED = 0.75
 _PRIOR_WEIGHT = 0.02
 _PRIOR_DECAY = 0.9
-_SLIP, _SLIP_LEAD = 3, 1.2
+_SLIP, _SLIP_LEAD, _SLIP_MATCH = 3, 1.2, 0.35
 _LEAST_SHIFT = 0.02
 
 
@@ -58,8 +58,8 @@ def weigh_terms(detail: Floats, levels: Doubles, terms: Floats, sums: Doubles) -
     A pixel counts less the steeper it is, so that no one edge rules a window, and much less if the passes disagree
     there by more than its steepness explains, so that a changed object does not pull the reference onto itself.
 
-    The reference is scaled by its correlation with the test. Otherwise, between unlike passes, the least error would lie
-    halfway between its pixels, where interpolation leaves the least of it.
+    The reference is scaled by its correlation with the test. Otherwise, between unlike passes, the least error would
+    lie halfway between its pixels, where interpolation leaves the least of it.
     """
     sums[:] = 0
     weights = 0.0
@@ -119,19 +119,22 @@ def blend_levels(levels: Doubles, sums: Doubles, weight: float, memory_lines: in
 
 
 @lean_kernel
-def agreement(detail: Floats, first: int, other: Floats, second: int, levels: Doubles) -> tuple[float, float]:
+def agreement(
+    detail: Floats, first: int, other: Floats, second: int, levels: Doubles, aside: int
+) -> tuple[float, float]:
     """A correlation in which no pixel counts for more than one, as its numerator and its denominator.
 
-    `first` and `second` choose the pass of `detail` and of `other`: 0 for the test, 1 for the reference.
+    `first` and `second` choose the pass of `detail` and of `other`: 0 for the test, 1 for the reference. `other` is read
+    `aside` samples further on.
     """
     together, energy = filled(0), filled(0)
     for column in range(MARGIN, detail.shape[1] - MARGIN, LANES):
         product, square = filled(0), filled(0)
         for k in range(QUAD):
             a = (1 / np.sqrt(levels[first, k])) * load(detail, first * QUAD + k, column)
-            b = (1 / np.sqrt(levels[second, k])) * load(other, second * QUAD + k, column)
+            b = (1 / np.sqrt(levels[second, k])) * load(other, second * QUAD + k, column + aside)
             product, square = product + a * b, square + 0.5 * (a * a + b * b)
-        weight = load(detail, _MASK, column) * load(other, _MASK, column) / (QUAD + square)
+        weight = load(detail, _MASK, column) * load(other, _MASK, column + aside) / (QUAD + square)
         together, energy = together + weight * product, energy + weight * square
     return total(together), total(energy)
 
@@ -139,19 +142,14 @@ def agreement(detail: Floats, first: int, other: Floats, second: int, levels: Do
 @lean_kernel
 def best_slip(detail: Floats, levels: Doubles) -> int:
     """By how many samples, within _SLIP, the reference's `detail` runs ahead of the test's. 0 unless that is clear."""
-    best, most = 0, 0.0
-    for turn in range(2 * _SLIP + 1):
-        slip, together = (turn + 1) // 2 * (1 if turn % 2 else -1), filled(0)
-        for column in range(MARGIN, detail.shape[1] - MARGIN, LANES):
-            product, square = filled(0), filled(QUAD)
-            for k in range(QUAD):
-                a = (1 / np.sqrt(levels[0, k])) * load(detail, k, column)
-                b = (1 / np.sqrt(levels[1, k])) * load(detail, QUAD + k, column + slip)
-                product, square = product + a * b, square + 0.5 * (a * a + b * b)
-            together += product / square
-        if turn == 0 or total(together) > most:
-            best, most = slip, max(total(together), 0) * (1 if turn else _SLIP_LEAD)
-    return best
+    best = np.int64(0)
+    together, energy = agreement(detail, 0, detail, 1, levels, best)
+    needed = max(_SLIP_LEAD * together, _SLIP_MATCH * energy)
+    for slip in range(-_SLIP, _SLIP + 1 if needed < energy else -_SLIP):
+        found, _ = agreement(detail, 0, detail, 1, levels, slip)
+        if found > needed:
+            best, needed = np.int64(slip), found
+    return int(best)
 
 
 @lean_kernel

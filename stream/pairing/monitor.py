@@ -67,7 +67,7 @@ class LockMonitor(NamedTuple):
 
     def match_of(self, steps: range) -> float:
         """How alike the passes are on these steps, from -1 to 1. Bare ground gives 0."""
-        together, energy = self.evidence[np.array(steps) % _DEPTH, :2].sum(axis=0).tolist()
+        together, energy = self.evidence[np.array(steps, int) % _DEPTH, :2].sum(axis=0).tolist()
         return float(together / energy) if energy > self.least_energy else 0.0
 
     def skip(self, step: int) -> None:
@@ -78,18 +78,21 @@ class LockMonitor(NamedTuple):
 def observe(monitor: LockMonitor, step: int, detail: Floats, previous: Floats, levels: Doubles) -> None:
     """Record a line's evidence, from its `detail` and that of the `previous` line."""
     evidence, tally = monitor.evidence[step % _DEPTH], monitor.tally
-    evidence[0], evidence[1] = agreement(detail, 0, detail, 1, levels)
-    evidence[2], evidence[3] = agreement(detail, 0, previous, 0, levels)
-    evidence[4], evidence[5] = agreement(detail, 1, previous, 1, levels)
+    evidence[0], evidence[1] = agreement(detail, 0, detail, 1, levels, 0)
+    evidence[2], evidence[3] = agreement(detail, 0, previous, 0, levels, 0)
+    # Not with the previous line: where nothing matches, the reference is sampled at places that jump about.
+    evidence[4], evidence[5] = agreement(detail, 1, detail, 1, levels, 1)
     if evidence[1] > 0:
         tally[_RECENT_TOGETHER] += evidence[0] - tally[_RECENT_TOGETHER] / _RECENT_LINES
         tally[_RECENT_ENERGY] += evidence[1] - tally[_RECENT_ENERGY] / _RECENT_LINES
-        lagged = agreement(detail, step % 2, previous, 1 - step % 2, levels)[0]
+        lagged = agreement(detail, step % 2, previous, 1 - step % 2, levels, 0)[0]
         tally[_LAGGED_TOGETHER] += lagged - tally[_LAGGED_TOGETHER] / _RECENT_LINES
-        tally[_LAGGED_ENERGY] += (evidence[2] + evidence[4]) / 2 - tally[_LAGGED_ENERGY] / _RECENT_LINES
-    if is_clear(monitor) and not is_stray(monitor, step):
+        tally[_LAGGED_ENERGY] += evidence[2] - tally[_LAGGED_ENERGY] / _RECENT_LINES
+    if is_clear(monitor) and evidence[1] > monitor.least_energy and not is_stray(monitor, step):
         tally[_CLEAR_LINES] += 1
-        tally[_USUAL_MATCH] += (likeness(monitor) - tally[_USUAL_MATCH]) / min(tally[_CLEAR_LINES], _USUAL_LINES)
+        tally[_USUAL_MATCH] += (evidence[0] / evidence[1] - tally[_USUAL_MATCH]) / min(
+            tally[_CLEAR_LINES], _USUAL_LINES
+        )
 
 
 @lean_kernel
@@ -104,6 +107,13 @@ def ground_likeness(monitor: LockMonitor) -> float:
     tally = monitor.tally
     lagged = tally[_LAGGED_TOGETHER] / max(tally[_LAGGED_ENERGY], _LEAST_TEXTURE * tally[_RECENT_ENERGY] + 1e-9)
     return float(min(max(lagged, likeness(monitor)), 1))
+
+
+@lean_kernel
+def is_bare(monitor: LockMonitor) -> bool:
+    """Whether the last dozen lines were little but noise, which would only make the offset wander."""
+    tally = monitor.tally
+    return bool(max(tally[_LAGGED_ENERGY], tally[_RECENT_TOGETHER]) < 0.5 * _LEAST_TEXTURE * tally[_RECENT_ENERGY])
 
 
 @lean_kernel
@@ -129,7 +139,7 @@ def is_stray(monitor: LockMonitor, step: int) -> bool:
     """Whether a line by itself plainly shows other ground, however well the lines after it match."""
     usual, (together, energy) = monitor.tally[_USUAL_MATCH], _summed(monitor, step, 1, 0)
     falls_short = usual > _ALIKE and usual * energy - together > _STRAY_DEVIATIONS * np.sqrt(energy)
-    return bool(falls_short and together < 0.5 * _LEAST_SHARE_OF_USUAL * energy and _is_textured(monitor, step, 1))
+    return bool(falls_short and together < _LEAST_SHARE_OF_USUAL * energy and _is_textured(monitor, step, 1))
 
 
 @lean_kernel

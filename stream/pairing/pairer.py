@@ -87,6 +87,8 @@ class Pairer:
         self._residual = ResidualMisregistration(self.ring, sigma, background)
         self._newest = FIRST_STEP
         self.blank_lines = 0
+        # Whether a line has been locked since the last `acquire`, even if the lock has been lost again.
+        self.was_confirmed = False
 
     @property
     def lock(self) -> Lock:
@@ -95,11 +97,6 @@ class Pairer:
     @property
     def lost(self) -> bool:
         return self._aligner is not None and self._aligner.warden.is_lost
-
-    @property
-    def was_confirmed(self) -> bool:
-        """Whether the present attempt became a lock, even if that has been lost since."""
-        return self._aligner is not None and self._aligner.warden.was_confirmed
 
     @property
     def ever_locked(self) -> bool:
@@ -130,6 +127,7 @@ class Pairer:
 
     def acquire(self, lines: list[HeldLine], test_level: Doubles | None, is_early: bool) -> bool:
         """See `Acquirer.acquire`. Without alignment, lines are taken to be where they are placed."""
+        self.was_confirmed = False
         if self._aligner:
             return self._aligner.acquire(lines, test_level, is_early)
         if test_level is not None:
@@ -193,6 +191,7 @@ class Pairer:
         elif step.mode is Mode.REPEATED or not self._aligner:
             self._tiles.sample(step.places, sampled)
         step.lock = self.lock if step.places is not None else "searching"
+        self.was_confirmed |= step.lock == "locked" and step.mode is Mode.LIVE
         if self._sharpness:
             self._sharpness.learn(step.index, sampled, step.test, step.lock == "locked")
 
@@ -200,13 +199,13 @@ class Pairer:
         tracker, warden = aligner.tracker, aligner.warden
         new = (newest.line.number, newest.nominal) if newest.line and newest.nominal is not None else None
         places = tracker.advance(new, newest.test, step.nominal, sampled)
-        if new and newest.mode is Mode.LIVE and not warden.is_lost:
+        if new and newest.mode is Mode.LIVE and not warden.has_given_up:
             aligner.history.add(new[0], newest.mapped, newest.test, tracker.newest_offset())
             warden.watch(new[0])
         step.error = place_error(tracker, warden, self.placement.spacing)
         if step.line and places is not None and warden.is_locked and step.mode is Mode.LIVE:
             self._corrections.learn(step.line.number, step.mapped, places)
-        return None if warden.is_lost and not tracker.is_clear else places
+        return None if warden.has_given_up and not tracker.is_clear else places
 
     def _matched(self, index: int) -> tuple[Floats, Floats]:
         """Both passes at one sharpness."""

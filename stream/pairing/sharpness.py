@@ -19,6 +19,9 @@ _COARSE_LAG = 3
 _REACH_SAMPLES = 5
 _LEAST_VARIANCE = tuned("sharpness.least_variance", 0.08, "pixels squared", "Less is within the measure's own error.")
 _MEMORY_LINES = tuned("sharpness.memory_lines", 300, "lines", "Focus and speed change slowly.")
+_CROSSTALK = tuned(
+    "sharpness.crosstalk", 0.27, "share", "Blur on one axis makes a pass seem this much sharper on the other."
+)
 _FEWEST_PIXELS = 300
 # Where neighbours correlate less than this, a pass is too bare to show how sharp it is.
 _LEAST_TEXTURE = 0.25
@@ -63,11 +66,11 @@ def _keep_brightness(reference: Floats, test: Floats, out: Floats) -> None:
 def measure(ring: Floats, step: int, scales: Doubles, sums: Doubles) -> float:
     """Add the line `step` of `ring` (lines, both passes and the mask, columns) to `sums` (axis, pass, 3).
 
-    The three are the fine products, the coarse ones, and the coarse squares. A pixel counts less the further its coarse
-    differences exceed `scales` (pass), so that no one object rules. Sets `scales` to their mean size on this line, and
-    returns the number of pixels.
+    The three are the fine products, the coarse ones, and the coarse squares. A pixel counts less the further its
+    squares exceed `scales` (pass, coarse or fine), and less again if they do so in one pass only, so that no changed
+    object or stripe rules. Sets `scales` to their usual size on this line, and returns the number of pixels.
     """
-    depth, pixels, sizes = len(ring), 0.0, (0.0, 0.0)
+    depth, pixels, sizes = len(ring), 0.0, (0.0, 0.0, 0.0, 0.0)
     for axis in range(2):
         down, aside = 1 - axis, axis
         for column in range(MARGIN, ring.shape[2] - MARGIN, LANES):
@@ -77,25 +80,33 @@ def measure(ring: Floats, step: int, scales: Doubles, sums: Doubles) -> float:
                 present *= load(ring, line % depth, _MASK, place) * load(
                     ring, (line - aside) % depth, _MASK, place - down
                 )
-            first = (
-                _bends(ring, step, column, _REFERENCE, down),
-                _bends(ring, step - aside, column - down, _REFERENCE, down),
-            )
-            second = _bends(ring, step, column, _TEST, down), _bends(ring, step - aside, column - down, _TEST, down)
-            size = (
-                first[0][1] * first[0][1] + first[1][1] * first[1][1],
-                second[0][1] * second[0][1] + second[1][1] * second[1][1],
-            )
-            weight = present / (1 + size[0] / (4 * scales[0]) + size[1] / (4 * scales[1]))
-            for lag in range(2):
-                sums[axis, _REFERENCE, lag] += total(weight * first[0][lag] * first[1][lag]) / scales[0]
-                sums[axis, _TEST, lag] += total(weight * second[0][lag] * second[1][lag]) / scales[1]
-                sums[axis, lag, 2] += total(weight * size[lag]) / (2 * scales[lag])
+            old, new = _products(ring, step, column, _REFERENCE, down), _products(ring, step, column, _TEST, down)
+            first = 1 + old[2] / scales[0, 0] + old[3] / scales[0, 1]
+            second = 1 + new[2] / scales[1, 0] + new[3] / scales[1, 1]
+            balance = 4 * first * second / ((first + second) * (first + second))
+            weight = present * balance * balance * balance / (2 + first + second)
+            for i in range(3):
+                sums[axis, _REFERENCE, i] += total(weight * old[i]) / scales[0, 0]
+                sums[axis, _TEST, i] += total(weight * new[i]) / scales[1, 0]
             pixels += total(present)
-            sizes = sizes[0] + total(present * sqrt(size[0])), sizes[1] + total(present * sqrt(size[1]))
-    for side in range(2 if pixels else 0):
-        scales[side] = (sizes[side] / pixels) ** 2 + 1e-9
+            sizes = (
+                sizes[0] + total(present * sqrt(old[2])),
+                sizes[1] + total(present * sqrt(old[3])),
+                sizes[2] + total(present * sqrt(new[2])),
+                sizes[3] + total(present * sqrt(new[3])),
+            )
+    for i in range(4 if pixels else 0):
+        scales[i // 2, i % 2] = 2 * (sizes[i] / pixels) ** 2 + 1e-9
     return pixels / 2
+
+
+@lean_kernel
+def _products(ring: Floats, step: int, column: int, row: int, down: int) -> tuple[Any, Any, Any, Any]:
+    """With the neighbour on the other axis: the fine product, the coarse one, and the coarse and fine squares."""
+    fine, coarse = _bends(ring, step, column, row, down)
+    next_fine, next_coarse = _bends(ring, step - 1 + down, column - down, row, down)
+    squares = (coarse * coarse + next_coarse * next_coarse) / 2, (fine * fine + next_fine * next_fine) / 2
+    return fine * next_fine, coarse * next_coarse, squares[0], squares[1]
 
 
 @lean_kernel
@@ -146,7 +157,7 @@ class Sharpness:
             zeros(2, width),
             [zeros(rank + 1, width) for rank in (reference_rank, test_rank)],
         )
-        self._sums, self._scales = np.zeros((2, 2, 3)), np.full(2, np.inf)
+        self._sums, self._scales = np.zeros((2, 2, 3)), np.full((2, 2), np.inf)
         self._pixels, self._lines, self._every = 0.0, 0, 1 + samples // 300
         self._kernels: list[tuple[Floats, Floats] | None] = [None, None]
         self.variances = np.zeros(2)
@@ -157,8 +168,8 @@ class Sharpness:
         is_early = self._lines < _FIRST_LINES
         if not is_locked or not (is_early or step % self._every == 0):
             return
-        if self._scales[0] == np.inf:
-            measure(self._ring.data, step - _COARSE_LAG, self._scales, self._sums)
+        if self._scales[0, 0] == np.inf:
+            measure(self._ring.data, step - _COARSE_LAG, self._scales, np.zeros_like(self._sums))
         if pixels := measure(self._ring.data, step - _COARSE_LAG, self._scales, self._sums):
             self._pixels, self._lines = self._pixels + pixels, self._lines + 1
             if self._pixels > _FEWEST_PIXELS and self._lines % (2 if is_early else _REFIT_LINES) == 0:
@@ -173,16 +184,16 @@ class Sharpness:
         return self._softened[side]
 
     def _refit(self) -> None:
-        chosen = np.zeros((2, 2), int)
+        measured = np.zeros(2)
         for axis, (table, sums) in enumerate(zip(_TABLES, self._sums, strict=True)):
-            if not (sums[:, 1] > _LEAST_TEXTURE * sums[:, 2]).all():
-                continue
-            sharpness = np.log(np.maximum(sums[:, 0] / sums[:, 1], 1e-4))
-            sharper = int(sharpness.argmax())
-            curve = table[np.abs(table[:, 0] - sharpness[sharper]).argmin()]
-            chosen[sharper, axis] = np.abs(curve - curve[0] + np.ptp(sharpness)).argmin()
-        chosen[_VARIANCES[chosen] < _LEAST_VARIANCE] = 0
-        self.variances = _VARIANCES[chosen[_TEST]] - _VARIANCES[chosen[_REFERENCE]]
+            if (sums[:, 1] > _LEAST_TEXTURE * sums[:, 2]).all():
+                sharpness = np.log(np.maximum(sums[:, 0] / sums[:, 1], 1e-4))
+                curve = table[np.abs(table[:, 0] - sharpness.max()).argmin()]
+                variance = _VARIANCES[np.abs(curve - curve[0] + np.ptp(sharpness)).argmin()]
+                measured[axis] = variance if sharpness.argmax() == _TEST else -variance
+        variances = measured + _CROSSTALK * measured[::-1].clip(-1, 1)
+        self.variances = np.where(np.abs(variances) < _LEAST_VARIANCE, 0, variances)
+        chosen = np.abs(_VARIANCES - np.array([-self.variances, self.variances])[..., None]).argmin(axis=-1)
         for side, (along, across) in enumerate(chosen):
             kernels = _KERNELS[0][along], _KERNELS[1][across]
             down, aside = (np.where(taps > 2e-3, taps, 0).astype(np.float32) for taps in kernels)

@@ -33,6 +33,7 @@ from stream.pairing.line_offset import COURSE, DRIFT, OffsetFilter, accept, erro
 from stream.pairing.monitor import (
     LockMonitor,
     ground_likeness,
+    is_bare,
     is_clear,
     is_contradicted,
     is_stray,
@@ -89,7 +90,7 @@ class _Comparison(NamedTuple):
 
 
 class _Track(NamedTuple):
-    """What outlasts a line. `first_offsets` and `spread` are rings; `flows` has the expected flow, the settled one and the relief."""
+    """What outlasts a line. `first_offsets` and `spread` are rings. `flows` is the expected, settled and relief."""
 
     offsets: OffsetFilter
     first_offsets: Doubles
@@ -181,7 +182,8 @@ def _follow(
     if is_stray(monitor, step):  # It would bend the good lines beside it.
         spread[:] = weight = 0.0
     else:
-        accept(offsets, step)
+        if not is_bare(monitor):
+            accept(offsets, step)
         spread_terms(now.terms, expected, track.across, now.moved, track.window, spread)
         follow_relief(spread, track.relief_sums, track.relief_cells, track.flows[2])
     for i in range(4):
@@ -292,7 +294,7 @@ class Tracker:
         """Follow the lines backwards, to be ready for the first. Returns whether the passes then agree clearly."""
         for number, nominal, test in reversed(lines):
             self.advance((number, nominal), test, None, self._now.sampled)
-        return self.monitor.match_of(range(self._step - len(lines) // 2 + 1, self._step + 1)) > _CLEAR_MATCH
+        return self.monitor.match_of(range(self._step - (len(lines) + 1) // 2 + 1, self._step + 1)) > _CLEAR_MATCH
 
     def forgive(self) -> None:
         """Forget the lines that have been doubted so far."""

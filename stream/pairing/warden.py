@@ -33,21 +33,24 @@ class Warden:
         self._search, self._tracker = search, tracker
         self._trust, self._due = 0.0, 0
         self._most_trust = _MOST_TRUST + _NAVIGATION_TRUST * placement.on_map
-        self.is_locked = self.is_lost = self.was_confirmed = self.ever_locked = False
+        self.is_locked = self.has_given_up = self.was_confirmed = self.ever_locked = False
         self.elsewhere: Guess | None = None
+
+    @property
+    def is_lost(self) -> bool:
+        return self.has_given_up or self._tracker.is_contradicted
 
     def begin(self, credit: float, trusts_navigation: bool) -> None:
         """Lines have been found with this `credit`, and the newest of them is in the history."""
         self._trust = min(max(credit - BAR, 0) + _NAVIGATION_TRUST * trusts_navigation, self._most_trust)
-        self._due, self.is_lost, self.elsewhere = self._history.newest + _CHECK_LINES, False, None
+        self._due, self.has_given_up, self.elsewhere = self._history.newest + _CHECK_LINES, False, None
         self.is_locked = self.was_confirmed = credit > CERTAIN
         self.ever_locked |= self.is_locked
 
     def watch(self, number: int) -> None:
         """Line `number` has been followed, and is in the history."""
         if self._tracker.is_contradicted:
-            self._history.clear()
-            self._lose()
+            self.is_locked = False
         elif self._tracker.is_clear:
             self._trust, self._due = self._most_trust, max(self._due, number + _CHECK_LINES // 2)
             self._confirm()
@@ -79,8 +82,7 @@ class Warden:
             self._confirm()
             return
         self.is_locked = False
-        if self._is_found_elsewhere(number) or self._trust < 0:
-            self._lose()
+        self.has_given_up = self._is_found_elsewhere(number) or self._trust < 0
 
     def _match(self, lines: int) -> Match | None:
         """Around the places that the lines were given. None where either pass is too bare to tell."""
@@ -99,6 +101,3 @@ class Warden:
     def _confirm(self) -> None:
         self.is_locked = self.was_confirmed = self.ever_locked = True
         self._search.start_afresh()
-
-    def _lose(self) -> None:
-        self.is_lost, self.is_locked = True, False

@@ -10,7 +10,8 @@ from sensors.link.governor import Governor
 from sinks.output import Output
 from stream.errors import SwathwatchError
 from stream.records import ScanLine, ScoredLine
-from swathwatch.live.logs import logger
+from swathwatch.advice import advice_on
+from swathwatch.live.logs import log, logger
 from swathwatch.live.vitals import Vitals
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class Scoring:
         self._vitals = vitals
         self._clock = clock
         self._waiting: deque[int] = deque()
+        self._advised: set[str] = set()
         self._failed_s: float | None = None
         self._capped = 0
 
@@ -86,6 +88,10 @@ class Scoring:
         self._vitals.health = health = self.engine.health()
         self._output.ledger.count("alerts_capped", health.alerts_capped - self._capped)
         self._capped = health.alerts_capped
+        for subject, advice in advice_on(health.correction).items():
+            if subject not in self._advised:
+                self._advised.add(subject)
+                log(logging.WARNING, "navigation", advice, cause=subject)
 
     def _run(self, step: Callable[[], list[ScoredLine]]) -> None:
         began_s = self._clock()

@@ -10,10 +10,10 @@ import typing
 
 import numpy as np
 import typer.main
-from swathwatch.shell.discovery import load_commands
 
 import swathwatch
 from swathwatch.cli import build_app
+from swathwatch.discovery import load_commands
 
 from .driving import command, sent_by
 

@@ -26,7 +26,8 @@ for name in ("fcntl", "termios", "resource", "pwd", "grp", "tty", "pty"):
     sys.modules[name] = None
 lacking = {
     os: "pread preadv pwrite pwritev readv writev fork sysconf fdatasync posix_fadvise posix_fallocate getuid "
-    "geteuid killpg setsid statvfs mkfifo sched_getaffinity sched_setaffinity O_DIRECTORY O_NONBLOCK O_CLOEXEC",
+    "geteuid killpg setsid statvfs mkfifo sched_getaffinity sched_setaffinity O_DIRECTORY O_NONBLOCK O_CLOEXEC "
+    "nice sched_getscheduler sched_setscheduler sched_param SCHED_OTHER SCHED_BATCH",
     signal: "SIGHUP SIGPIPE SIGKILL SIGALRM SIGUSR1 SIGQUIT alarm pthread_sigmask",
     socket: "AF_UNIX",
     mmap: "PROT_READ MAP_SHARED MADV_DONTNEED",

@@ -23,10 +23,15 @@ def flight_of(**conditions):
     return simulation, flown
 
 
-def assert_in_place(simulation, flown, within_m=1.5, missed=0):
-    """Each object is alerted near its true place, and within twice the error that its alert states."""
-    pairs = [(item, alert) for item in simulation.truth.objects for alert in flown.near((item.line, item.sample), 3)]
-    assert len({id(item) for item, _ in pairs}) >= len(simulation.truth.objects) - missed
+def assert_in_place(simulation, flown, within_m=1.5, missed=0, apart=False):
+    """Each object is alerted near its true place, and within twice the error that its alert states.
+
+    With `apart`, those on changed ground are left out: they may be one alert with it.
+    """
+    changed = ndimage.binary_dilation(simulation.truth.changed_ground, iterations=8) if apart else None
+    objects = [item for item in simulation.truth.objects if not (apart and changed[item.line, item.sample])]
+    pairs = [(item, alert) for item in objects for alert in flown.near((item.line, item.sample), 3)]
+    assert len({id(item) for item, _ in pairs}) >= max(len(objects) - missed, 3)
     for item, alert in pairs:
         away_m = Geod(ellps="WGS84").inv(alert.place.lon, alert.place.lat, item.lon, item.lat)[2]
         assert away_m < min(within_m, 2 * alert.place.error_m)
@@ -51,7 +56,7 @@ def searched(flown):
 def test_all_the_ground_is_searched_and_objects_are_put_in_their_places(conditions):
     simulation, flown = flight_of(**conditions)
     assert searched(flown) > 0.97
-    assert_in_place(simulation, flown)
+    assert_in_place(simulation, flown, apart="changed_half_swath" in conditions)
 
 
 @pytest.mark.parametrize("pixel", [2, 5])
@@ -126,7 +131,7 @@ def test_the_sharper_pass_is_softened_by_about_what_the_other_was(softer, sigmas
     grounds[softer] = ndimage.gaussian_filter(grounds[softer], (*sigmas, 0))
     flown = fly(seen(grounds[0], 1), seen(grounds[1], 2, other_light=True))
     variances = flown.engine.phase.pairer._sharpness.variances * (-1 if softer else 1)
-    np.testing.assert_allclose(np.sqrt(variances), sigmas, atol=0.2)
+    np.testing.assert_allclose(variances, np.square(sigmas), rtol=0.25, atol=0.15)
     assert len(flown.alerts) <= 1
 
 

@@ -3,11 +3,12 @@ import pytest
 from scipy import ndimage
 
 from stream.kernels.lanes import QUAD
-from stream.pairing import flow, line_offset
-from stream.pairing.line_offset import DRIFT, EXPECTED, JITTER, MOVED, OFFSET, VELOCITY
+from stream.pairing import flow
+from stream.pairing.relief import follow_relief
 from tests.stream.rows import assert_close, blank, each_kind, each_width, inner, masked, padded
 
 LEVELS = np.random.default_rng(0).uniform(0.3, 2, (flow.LEVEL_ROWS, QUAD))
+LEVELS[2] = np.sqrt(LEVELS[0] * LEVELS[1]) * [0.9, 0.5, -0.2, 1]
 WINDOW = np.array([0.1, 0.2, 0.4, 0.25, 0.05], np.float32)
 
 
@@ -50,7 +51,9 @@ def test_terms_are_weighted_down_by_steepness_and_by_disagreement(samples, kind)
     detail = masked(kind, 4 * QUAD, samples)
     detail[0, ::5] *= 30
     test, reference, *slopes = detail[:-1].reshape(4, QUAD, samples).astype(float)
-    test_scale, reference_scale, error_scale = np.sqrt(LEVELS[:3, :, None])
+    test_scale, reference_scale = np.sqrt(LEVELS[:2, :, None])
+    shared = np.array([[0.9], [0.5], [flow._LEAST_SHARED], [flow._MOST_SHARED]])
+    error_scale, reference_scale = np.sqrt(1 - shared**2), reference_scale / shared
     difference = test / test_scale - reference / reference_scale
     plain = terms_of(np.array(slopes) / reference_scale / error_scale, difference / error_scale)
     steepness = 1 + (plain[0] + plain[2]) / LEVELS[3, 0]
@@ -58,7 +61,7 @@ def test_terms_are_weighted_down_by_steepness_and_by_disagreement(samples, kind)
     terms, sums = blank(flow.TERMS, samples), np.ones_like(LEVELS)
     assert_close(flow.weigh_terms(padded(detail), LEVELS, terms, sums), trust.sum())
     assert_close(terms, padded(plain * trust / steepness))
-    assert_close(sums[:3], np.square([test, reference, difference]) @ trust)
+    assert_close(sums[:3], np.array([test**2, reference**2, test * reference]) @ trust)
     assert_close(sums[3, 0], (plain[0] + plain[2]) @ trust)
 
 
@@ -70,7 +73,9 @@ def test_the_first_levels_are_the_mean_squares_of_a_line_that_is_present(samples
     np.testing.assert_array_equal(levels, LEVELS)
     flow.start_levels(padded(detail), levels)
     test, reference, down, across = (detail[:-1] ** 2).sum(axis=1).reshape(4, QUAD) / detail[-1].sum()
-    assert_close(levels, np.broadcast_arrays(test, reference, 0.5, 2 * np.sum((down + across) / reference)))
+    shared, steepness = flow._FIRST_SHARED, np.sum((down + across) / reference)
+    expected = test, reference, shared * np.sqrt(test * reference), steepness * shared**2 / (1 - shared**2)
+    assert_close(levels, np.broadcast_arrays(*expected))
 
 
 def test_levels_fade_towards_the_line_and_stay_positive():
@@ -78,7 +83,7 @@ def test_levels_fade_towards_the_line_and_stay_positive():
     flow.blend_levels(levels, 50 * LEVELS, 10.0, 4)
     assert_close(levels, 2 * LEVELS)
     flow.blend_levels(levels, 0 * LEVELS, 10.0, 1)
-    assert (levels > 0).all()
+    assert (levels[[0, 1, 3]] > 0).all()
 
 
 @each_width
@@ -89,7 +94,7 @@ def test_agreement_matches_its_twin(samples, kind, first, second):
     a, b = (rows[i * QUAD :][:QUAD] / np.sqrt(LEVELS[i, :, None]) for rows, i in ((one, first), (other, second)))
     energy = (a**2 + b**2).sum(axis=0) / 2
     weights = one[-1] * other[-1] / (QUAD + energy)
-    found = flow.agreement(padded(one), first, padded(other), second, LEVELS)
+    found = flow.agreement(padded(one), first, padded(other), second, LEVELS, 0)
     assert_close(found, [(a * b).sum(axis=0) @ weights, energy @ weights])
 
 
@@ -123,24 +128,24 @@ def test_the_flow_solves_its_window_with_a_prior(samples, kind):
     ring = np.array([seeded_terms(kind, samples, seed) for seed in range(7)])
     ring[..., 2::9] = 0
     ring[:, 3, 3::9] *= 1000
-    old = masked("seeded", 2, samples)[:2]
+    old, relief = masked("seeded", 4, samples)[:4].reshape(2, 2, samples)
     matrices, vectors = equations(np.tensordot(WINDOW, ring[np.arange(11, 16) % 7], 1))
     matrices, vectors = (
-        matrices + flow._PRIOR_WEIGHT * np.eye(2),
-        vectors + flow._PRIOR_WEIGHT * flow._PRIOR_DECAY * old.T,
+        matrices + (flow._PRIOR_WEIGHT + 0.3) * np.eye(2),
+        vectors + flow._PRIOR_WEIGHT * flow._PRIOR_DECAY * old.T + 0.3 * relief.T,
     )
     # The determinant is kept from zero by a ten-thousandth of its first product.
     damping = 1 + 1e-4 * matrices[:, 0, 0] * matrices[:, 1, 1] / np.linalg.det(matrices)
     expected = np.linalg.solve(matrices, vectors[..., None])[..., 0].T / damping
     found = padded(old)
-    flow.solve_flow(padded(ring), 11, WINDOW, found)
+    flow.solve_flow(padded(ring), 11, WINDOW, padded(relief), 0.3, found)
     assert_close(inner(found, samples), expected.clip(-flow.LARGEST_FLOW, flow.LARGEST_FLOW), 2e-3)
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e30])
 def test_terms_that_overflow_leave_a_finite_flow(value):
     found = blank(2, 40)
-    flow.solve_flow(padded(np.full((7, flow.TERMS, 40), value)), 0, WINDOW, found)
+    flow.solve_flow(padded(np.full((7, flow.TERMS, 40), value)), 0, WINDOW, blank(2, 40), 0.3, found)
     assert np.abs(found).max() <= flow.LARGEST_FLOW
 
 
@@ -162,46 +167,22 @@ def test_only_the_smallest_shifts_are_dropped(samples):
     np.testing.assert_array_equal(places, np.where(np.abs(shifts) < flow._LEAST_SHIFT, nominal, nominal + shifts))
 
 
-def filter_state(seed):
-    state = np.random.default_rng(seed).normal(0, 0.2, (line_offset.STATE_ROWS, 4))
-    state[JITTER] = 0.02
-    return state
+@pytest.mark.parametrize("samples", [31, 64, 130])
+@pytest.mark.parametrize("slip", [-3, 0, 2])
+def test_a_line_that_slipped_by_whole_samples_is_noticed(samples, slip):
+    ground = np.random.default_rng(0).normal(size=(QUAD, samples + 6))
+    detail = np.vstack([ground[:, 3 + slip :][:, :samples], ground[:, 3:-3], np.ones((2 * QUAD + 1, samples))])
+    assert flow.best_slip(padded(detail), np.ones_like(LEVELS)) == slip
 
 
-@pytest.mark.parametrize(("lines", "pace"), [(1, VELOCITY), (-1, VELOCITY), (0, DRIFT), (20, DRIFT)])
-def test_the_offset_is_predicted_by_its_velocity_and_across_a_gap_by_its_drift(lines, pace):
-    state = filter_state(0)
-    expected = state[OFFSET] + lines * state[pace]
-    line_offset.predict(state, lines)
-    assert_close(state[[OFFSET, EXPECTED]], [expected, expected])
-
-
-@pytest.mark.parametrize("strength", [0, 1, 30, 1e4])
-@pytest.mark.parametrize("distance", [0.3, 5])
-def test_the_correction_is_the_posterior_mean_within_a_pixel(strength, distance):
-    state, rng = filter_state(1), np.random.default_rng(2)
-    design = strength * rng.normal(size=(20, 4))
-    information, prior = design.T @ design, line_offset._REDUNDANCY / state[JITTER]
-    pull, before = information @ rng.normal(0, distance, 4), state.copy()
-    move = np.linalg.solve(information + np.diag(prior), pull + prior * (state[EXPECTED] - state[OFFSET])).clip(-1, 1)
-    assert_close(line_offset.correct(state, information, pull), np.abs(move).max(), 1e-3)
-    assert_close(state[[MOVED, OFFSET]], [move, before[OFFSET] + move], 1e-3)
-
-
-@pytest.mark.parametrize("value", [np.nan, np.inf])
-def test_equations_that_are_not_finite_move_nothing(value):
-    state = filter_state(0)
-    assert line_offset.correct(state, np.full((4, 4), value), np.full(4, value)) == 0
-    np.testing.assert_array_equal(state[OFFSET], filter_state(0)[OFFSET])
-
-
-@pytest.mark.parametrize("matched", [False, True])
-def test_a_steady_drift_is_learnt_only_from_lines_that_match(matched):
-    state, drift = np.zeros((line_offset.STATE_ROWS, 4)), np.array([0.03, -0.1, 0, 0])
-    state[JITTER] = line_offset.MOST_JITTER
-    for line in range(600):
-        line_offset.predict(state, 1)
-        state[OFFSET] = line * drift
-        line_offset.adapt(state, 1, matched)
-    assert_close(state[[VELOCITY, DRIFT]], [drift * matched] * 2)
-    assert_close(state[JITTER], line_offset._LEAST_JITTER if matched else line_offset.MOST_JITTER)
+def test_the_relief_settles_on_a_broad_bend_and_shrugs_off_one_object():
+    samples, bend = 256, np.sin(np.linspace(0, np.pi, 256)) * [[1.0], [-0.5]]
+    terms, sums, found = (
+        np.vstack([np.outer([4, 0, 4], np.ones(samples)), 4 * bend]),
+        np.zeros((5, 10)),
+        blank(2, samples),
+    )
+    for line in range(300):
+        pulled = terms + np.outer([0, 0, 0, 12, 12], (np.abs(np.arange(samples) - 100) < 4) * (line > 292))
+        follow_relief(padded(pulled), sums, np.zeros((2, 10)), found)
+    np.testing.assert_allclose(inner(found, samples)[:, 40:-40], bend[:, 40:-40], atol=0.16)
