@@ -124,8 +124,8 @@ def agreement(
 ) -> tuple[float, float]:
     """A correlation in which no pixel counts for more than one, as its numerator and its denominator.
 
-    `first` and `second` choose the pass of `detail` and of `other`: 0 for the test, 1 for the reference. `other` is read
-    `aside` samples further on.
+    `first` and `second` choose the pass of `detail` and of `other`: 0 for the test, 1 for the reference. `other` is
+    read `aside` samples further on.
     """
     together, energy = filled(0), filled(0)
     for column in range(MARGIN, detail.shape[1] - MARGIN, LANES):
@@ -142,14 +142,14 @@ def agreement(
 @lean_kernel
 def best_slip(detail: Floats, levels: Doubles) -> int:
     """By how many samples, within _SLIP, the reference's `detail` runs ahead of the test's. 0 unless that is clear."""
-    best = np.int64(0)
-    together, energy = agreement(detail, 0, detail, 1, levels, best)
+    best = 0
+    together, energy = agreement(detail, 0, detail, 1, levels, 0)
     needed = max(_SLIP_LEAD * together, _SLIP_MATCH * energy)
     for slip in range(-_SLIP, _SLIP + 1 if needed < energy else -_SLIP):
         found, _ = agreement(detail, 0, detail, 1, levels, slip)
         if found > needed:
-            best, needed = np.int64(slip), found
-    return int(best)
+            best, needed = slip, found
+    return best
 
 
 @lean_kernel

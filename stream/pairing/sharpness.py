@@ -23,8 +23,7 @@ _CROSSTALK = tuned(
     "sharpness.crosstalk", 0.27, "share", "Blur on one axis makes a pass seem this much sharper on the other."
 )
 _FEWEST_PIXELS = 300
-# Where neighbours correlate less than this, a pass is too bare to show how sharp it is.
-_LEAST_TEXTURE = 0.25
+_LEAST_TEXTURE = tuned("sharpness.least_texture", 0.25, "correlation", "With less, a pass is too bare to measure.")
 _FIRST_LINES, _REFIT_LINES = 24, 16
 _REFERENCE, _TEST, _MASK = range(3)
 
