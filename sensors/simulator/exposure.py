@@ -8,6 +8,7 @@ from scipy import ndimage, special
 
 from sensors.simulator.clouds import Cloud
 from sensors.simulator.ground import Ground
+from sensors.simulator.instrument import Instrument
 from sensors.simulator.objects import PlantedObject
 from sensors.simulator.optics import Optics
 from sensors.simulator.scenario import Scenario
@@ -69,6 +70,7 @@ class Exposure:
     """`surface` gives a new array of the bare ground's spectra, (lines, samples, bands), for a slice of lines.
 
     It, `places`, `light` and `cloud` describe the sharp rendering, from which `optics` makes the pass's own pixels.
+    A pass with bands of its own has a (its bands, the ground's bands) `response`.
     """
 
     surface: Callable[[slice], Floats]
@@ -81,10 +83,18 @@ class Exposure:
     noise_seed: int
     optics: Optics
     cloud: Cloud | None
+    instrument: Instrument | None = None
+    response: Floats | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return self.optics.size(self.places.shape[0]), self.optics.size(self.places.shape[1]), len(self.mean_spectrum)
+        bands = len(self.mean_spectrum if self.response is None else self.response)
+        return self.optics.size(self.places.shape[0]), self.optics.size(self.places.shape[1]), bands
+
+    @property
+    def read_mean(self) -> Doubles:
+        """The scene's mean in the pass's own bands."""
+        return self.mean_spectrum if self.response is None else self.response @ self.mean_spectrum
 
     def cube(self) -> Array:
         cube = np.empty(self.shape, self.dtype)
@@ -101,6 +111,10 @@ class Exposure:
         for start in range(0, lines, step):
             rows = slice(start, min(start + step, lines))
             values = self.optics.seen(self._sharp, len(self.places), rows)
+            if self.response is not None:
+                values = values @ self.response.T
+            if self.instrument:
+                values = self.instrument.read(values, rng)
             if self.scenario.noise:
                 self._add_noise(values, rng)
             if self.dtype is np.uint16:
@@ -125,14 +139,15 @@ class Exposure:
             if (planted.centre > low - planted.reach).all() and (planted.centre < high + planted.reach).all():
                 rows, columns = (np.abs(places[..., axis] - planted.centre[axis]) < planted.reach for axis in (0, 1))
                 near = np.nonzero(rows & columns)
-                values[near] += planted.cover(places[near])[:, None] * (planted.spectrum - values[near])
+                spectrum = planted.spectrum * values[near] if planted.is_net else planted.spectrum
+                values[near] += planted.cover(places[near])[:, None] * (spectrum - values[near])
 
     def _add_noise(self, values: Floats, rng: np.random.Generator) -> None:
         """The variance is a constant for the read-out plus a term in proportion to the signal. Dead bands stay dead."""
         level = float(np.abs(self.mean_spectrum).mean())
         variance = (level / self.scenario.signal_to_noise) ** 2
         spread = np.maximum(values, 0) * np.float32((1 - READ_NOISE_SHARE) * variance / (level or 1))
-        spread += (READ_NOISE_SHARE * variance * (self.mean_spectrum != 0)).astype(np.float32)
+        spread += (READ_NOISE_SHARE * variance * (self.read_mean != 0)).astype(np.float32)
         np.sqrt(spread, out=spread)
         spread *= rng.standard_normal(values.shape, np.float32)
         values += spread

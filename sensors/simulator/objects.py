@@ -8,6 +8,13 @@ from scipy import ndimage, special
 
 from sensors.simulator.ground import Ground
 from sensors.simulator.scenario import Scenario
+from sensors.simulator.spectra import (
+    assumed_centres_nm,
+    counts,
+    material_reflectances,
+    paint_reflectance,
+    polymer_absorption,
+)
 from stream.arrays import Doubles, Floats, Mask
 from stream.errors import SwathwatchError
 
@@ -20,7 +27,10 @@ VISIBLE_NM = (450, 550, 700)
 
 @dataclass(frozen=True)
 class PlantedObject:
-    """A square, `size` pixels across, centred on a row and column of the ground."""
+    """A square, `size` pixels across, centred on a row and column of the ground.
+
+    If it `is_net` it looks like the ground under it, and `spectrum` is the share of that ground's light that it leaves.
+    """
 
     kind: Literal["arrival", "departure"]
     size: float
@@ -28,6 +38,7 @@ class PlantedObject:
     spectrum: Floats
     fill: float
     blur: float
+    is_net: bool = False
 
     @property
     def reach(self) -> float:
@@ -55,11 +66,18 @@ def plant(
     scene = ground.sample(material_rng)
     sizes = np.resize(scenario.object_size, scenario.objects)
     leaving = place_rng.permutation(scenario.objects) < round(scenario.departures * scenario.objects)
-    planted = []
+    planted: list[PlantedObject] = []
+    centres_nm = assumed_centres_nm(ground.wavelengths_nm, scene.shape[1])
     for centre, size, leaves in zip(_scatter(sizes, ground, places, clouded, place_rng), sizes, leaving, strict=True):
         if scenario.pair:
             centre = np.rint(centre) + (np.ceil(size) + 1) % 2 / 2
-        if scenario.material == "foreign":
+        is_net = len(planted) < scenario.camouflage_nets
+        if is_net:
+            spectrum = polymer_absorption(centres_nm, material_rng)
+        elif scenario.material == "painted":
+            spectrum = counts(paint_reflectance(material_rng), centres_nm)
+            spectrum *= 1 if ground.synthetic else scene.mean() / counts(material_reflectances(), centres_nm).mean()
+        elif scenario.material == "foreign":
             spectrum = _foreign(scene, material_rng)
         elif scenario.material == "implanted":
             spectrum = material_rng.choice(scene)
@@ -68,7 +86,8 @@ def plant(
             spectrum = _camouflage(scene, under, ground.wavelengths_nm)
         kind: Literal["arrival", "departure"] = "departure" if leaves else "arrival"
         blur = 0.0 if scenario.pair else SENSOR_BLUR
-        planted.append(PlantedObject(kind, float(size), centre, spectrum.astype("f4"), scenario.object_fill, blur))
+        fill = scenario.object_fill
+        planted.append(PlantedObject(kind, float(size), centre, spectrum.astype("f4"), fill, blur, is_net))
     return planted
 
 

@@ -11,11 +11,12 @@ Size = Annotated[float, Field(ge=0.1, le=64)]
 Blur = Annotated[float, Field(ge=0, le=8)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
+SPECTRAL_FAULTS = ("wavelength_shift", "smile", "water_vapour", "stripes", "dead_elements", "hot_elements", "spikes")
 # What makes a real second pass unlike the first.
 PASS_DIFFERENCES = (
     *("test_blur_along", "test_blur_across", "reference_blur_along", "reference_blur_across", "reference_pixel"),
     *("shake_along", "shake_across", "hard_shadows", "sun_turn_deg", "changed_fields", "changed_half_swath"),
-    *("test_cloud", "reference_cloud"),
+    *("test_cloud", "reference_cloud", "reference_bands", *SPECTRAL_FAULTS),
 )
 NAVIGATION_FAULTS = (
     *("heading_error_deg", "height_error", "lines_per_fix", "navigation_offset_along", "navigation_offset_across"),
@@ -50,9 +51,12 @@ class Scenario(SettingsGroup):
         description="Side of an object in pixels; under 1 is sub-pixel. Repeat it to mix sizes.",
     )
     departures: float = Field(default=0.25, ge=0, le=1, description="Share of the objects that leave; the rest arrive.")
-    material: Literal["foreign", "implanted", "camouflaged"] = Field(
+    material: Literal["foreign", "implanted", "camouflaged", "painted"] = Field(
         default="foreign",
-        description="Unlike the scene; taken from elsewhere in it; or from it, in the colour of its place.",
+        description="Unlike the scene; taken from elsewhere in it; from it, in the colour of its place; or a paint.",
+    )
+    camouflage_nets: int = Field(
+        default=0, ge=0, description="So many of the objects look like their ground, but absorb as a plastic does."
     )
     object_fill: float = Field(
         default=1.0, gt=0, le=1, description="Share of the ground under an object that it hides."
@@ -113,6 +117,19 @@ class Scenario(SettingsGroup):
     test_cloud: Share = Field(default=0.0, description="Share of the test pass under opaque cloud.")
     reference_cloud: Share = Field(default=0.0, description="Share of the reference under opaque cloud.")
 
+    wavelength_shift: float = Field(default=0.0, ge=-1, le=1, description="The test's bands lie so many bands higher.")
+    smile: float = Field(default=0.0, ge=-1, le=1, description="A further shift, in bands, at the swath's edges.")
+    water_vapour: float = Field(
+        default=0.0, ge=-0.5, le=2, description="The test looks through this share more water vapour."
+    )
+    stripes: Share = Field(default=0.0, description="Standard deviation of the samples' gains in a tenth of the bands.")
+    dead_elements: Share = Field(default=0.0, description="Share of each pass's detector elements that read nothing.")
+    hot_elements: Share = Field(default=0.0, description="Share of them that read far too much.")
+    spikes: Share = Field(default=0.0, description="Share of each pass's pixels that have a spike in one band.")
+    reference_bands: int | None = Field(
+        default=None, ge=2, le=2048, description="The reference comes from a sensor with this many other bands."
+    )
+
     heading_error_deg: float = Field(default=0.0, ge=-180, le=180, description="Added to the reported heading.")
     height_error: float = Field(
         default=0.0, ge=-0.9, le=4, description="Error of the reported height, as a share of that above the ground."
@@ -136,6 +153,8 @@ class Scenario(SettingsGroup):
 
     @model_validator(mode="after")
     def _refuse_what_would_do_nothing(self) -> Self:
+        if self.camouflage_nets > self.objects:
+            raise ValueError(f"camouflage_nets are some of the objects, of which there are only {self.objects}")
         for name in (name for name in PASS_DIFFERENCES + NAVIGATION_FAULTS if not self.at_default(name)):
             if self.pair:
                 raise ValueError(f"{name} applies to a flight, and not to the papers' pairs")

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,13 @@ from sensors.simulator.exposure import Exposure, Light, light
 from sensors.simulator.fields import with_changed_fields
 from sensors.simulator.finer import made_finer
 from sensors.simulator.ground import Ground, real_ground, with_buildings
+from sensors.simulator.instrument import instrument, other_sensor
 from sensors.simulator.landscape import synthetic_ground
 from sensors.simulator.objects import plant
 from sensors.simulator.optics import Optics, blur_kernel, in_pixels_of, scaled_grid
 from sensors.simulator.pairs import misregistered_pair, pixel_grid
 from sensors.simulator.route import DEFAULT_LINES, DEFAULT_SAMPLES, Route, fitted_size, fly, synthetic_shape, track_axes
-from sensors.simulator.scenario import Scenario
+from sensors.simulator.scenario import SPECTRAL_FAULTS, Scenario
 from sensors.simulator.shadows import with_tall_things
 from sensors.simulator.surfaces import Surface, sampled_at, sampled_surface, stored_surface
 from sensors.simulator.truth import FRINGE_SHARE, Truth, find_truth
@@ -48,6 +49,7 @@ class Simulation:
     test_pass: Exposure
     route: Route | None
     grid: MapGrid | None
+    reference_wavelengths_nm: tuple[float, ...] | None
 
     @cached_property
     def reference(self) -> Array:
@@ -63,7 +65,7 @@ class Simulation:
         return in_pixels_of(self.scenario.reference_pixel, self.test_pass.places)
 
     def reference_raster(self) -> Raster:
-        return ArrayRaster(self.reference, self.flight.wavelengths_nm, grid=self.grid, name="simulated reference")
+        return ArrayRaster(self.reference, self.reference_wavelengths_nm, grid=self.grid, name="simulated reference")
 
     def time_ns(self, number: int) -> int:
         return START_NS + round(number * 1e9 / self.scenario.lines_per_second)
@@ -77,9 +79,9 @@ def simulate(scenario: Scenario | None = None, ground: Raster | None = None) -> 
     """Fly over a real image, which is read whole, or else over a synthetic countryside."""
     scenario = scenario or Scenario()
     # A stream for each part, so that changing one setting leaves the other parts as they were.
-    streams = np.random.default_rng(scenario.seed).spawn(10)
+    streams = np.random.default_rng(scenario.seed).spawn(11)
     ground_rng, route_rng, object_rng, light_rng, noise_rng = streams[:5]
-    test_cloud_rng, reference_cloud_rng, field_rng, shadow_rng, grain_rng = streams[5:]
+    test_cloud_rng, reference_cloud_rng, field_rng, shadow_rng, grain_rng, fault_rng = streams[5:]
     land, size = _land(scenario, ground, ground_rng)
 
     route = grid = shifted = None
@@ -132,11 +134,20 @@ def simulate(scenario: Scenario | None = None, ground: Raster | None = None) -> 
     test = expose("arrival", later_surface, places, later_light, _test_optics(scenario), test_cloud)
     if scenario.reference_pixel < 1:
         reference = made_finer(reference, land, scenario.reference_pixel, grain_rng)
+    reference_nm = land.wavelengths_nm
+    if scenario.reference_bands:
+        reference_nm, response = other_sensor(land.wavelengths_nm, scenario.reference_bands)
+        reference = replace(reference, response=response)
+    if not all(map(scenario.at_default, SPECTRAL_FAULTS)):
+        reference, test = (
+            replace(each, instrument=instrument(scenario, each.shape[1], each.read_mean, nm, each is test, fault_rng))
+            for each, nm in ((reference, reference_nm), (test, land.wavelengths_nm))
+        )
 
     flight = Flight("simulated", test.shape[1], test.shape[2], land.wavelengths_nm, scenario.lines_per_second)
     truth = find_truth(scenario, planted, places, grid, changed_ground, clouded)
     reference_grid = scaled_grid(grid, scenario.reference_pixel) if grid else None
-    return Simulation(scenario, flight, truth, reference, test, route, reference_grid)
+    return Simulation(scenario, flight, truth, reference, test, route, reference_grid, reference_nm)
 
 
 def _land(scenario: Scenario, image: Raster | None, rng: np.random.Generator) -> tuple[Ground, tuple[int, int]]:

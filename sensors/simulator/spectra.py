@@ -1,6 +1,9 @@
 """Invented but plausible spectra: what the ground reflects and what reaches the sensor."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy import special
 from scipy.interpolate import PchipInterpolator
 
 from stream.arrays import Doubles
@@ -37,6 +40,32 @@ _ABSORPTIONS = (
     (2010, 14, 0.7),
     (2560, 90, 3.0),
 )
+_DRY_ABSORPTIONS_NM = (762, 2010)
+# Centre, width and depth of what most plastics and coated fabrics absorb: overtones of their carbon-hydrogen bonds.
+_POLYMER_BANDS = ((1200, 30, 0.3), (1400, 25, 0.2), (1715, 40, 0.5), (2150, 30, 0.15), (2320, 60, 0.55))
+
+
+def assumed_centres_nm(wavelengths_nm: tuple[float, ...] | None, bands: int) -> Doubles:
+    return np.array(wavelengths_nm) if wavelengths_nm else np.linspace(420, 2400, bands)
+
+
+def vapour_depth(centres_nm: Doubles) -> Doubles:
+    """The optical depth of the usual water vapour."""
+    return _bells(centres_nm, [band for band in _ABSORPTIONS if band[0] not in _DRY_ABSORPTIONS_NM])
+
+
+def polymer_absorption(centres_nm: Doubles, rng: np.random.Generator) -> Doubles:
+    """The share of the light that some plastic leaves at each wavelength."""
+    varied = np.array(_POLYMER_BANDS) * rng.uniform((0.99, 0.8, 0.7), (1.01, 1.2, 1.3), (len(_POLYMER_BANDS), 3))
+    return np.exp(-_bells(centres_nm, varied.tolist()))
+
+
+def paint_reflectance(rng: np.random.Generator) -> Doubles:
+    """(FINE_NM,): a pigment's colour, a plateau in the near infrared, and a binder's absorption beyond."""
+    colour = rng.uniform(0.04, 0.12) + _bells(FINE_NM, [(rng.uniform(430, 700), rng.uniform(40, 90), 0.45)])
+    plateau = rng.uniform(0.35, 0.7) * (1 - rng.uniform(0.1, 0.5) * (FINE_NM - 800) / 1700)
+    beyond_colour = special.expit((FINE_NM - rng.uniform(700, 850)) / 30)
+    return np.asarray((colour + beyond_colour * (plateau - colour)) * polymer_absorption(FINE_NM, rng))
 
 
 def band_centres_nm(bands: int) -> Doubles:
@@ -68,6 +97,10 @@ def haze_counts(centres_nm: Doubles) -> Doubles:
 
 
 def _transmission() -> Doubles:
-    depths = [depth * np.exp(-0.5 * ((FINE_NM - centre) / width) ** 2) for centre, width, depth in _ABSORPTIONS]
-    transmission: Doubles = np.exp(-np.sum(depths, axis=0))
-    return transmission
+    return np.exp(-_bells(FINE_NM, _ABSORPTIONS))
+
+
+def _bells(at_nm: Doubles, bells: Sequence[Sequence[float]]) -> Doubles:
+    """The sum of Gaussians, each a centre, a width and a height."""
+    each = [height * np.exp(-0.5 * ((at_nm - centre) / width) ** 2) for centre, width, height in bells]
+    return np.asarray(np.sum(each, axis=0))

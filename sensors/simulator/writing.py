@@ -41,7 +41,8 @@ def write_simulation(simulation: Simulation, folder: Path) -> FlightPaths:
         (paths.test, simulation.test_pass, "bil", None, note | rate),
     ):
         _, samples, bands = exposure.shape
-        centres = simulation.flight.wavelengths_nm
+        is_test = exposure is simulation.test_pass
+        centres = simulation.flight.wavelengths_nm if is_test else simulation.reference_wavelengths_nm
         with EnviWriter(
             header,
             samples,
@@ -65,7 +66,7 @@ def write_simulation(simulation: Simulation, folder: Path) -> FlightPaths:
     if truth.clouded.any():
         Image.fromarray(truth.clouded.astype(np.uint8) * 255).save(clouds)
     # Left out, so that a seed which uses none of them gives the same file in every release.
-    unused = set(filter(simulation.scenario.at_default, PASS_DIFFERENCES + NAVIGATION_FAULTS))
+    unused = set(filter(simulation.scenario.at_default, (*PASS_DIFFERENCES, *NAVIGATION_FAULTS, "camouflage_nets")))
     stored = {
         "version": TRUTH_VERSION,
         "objects": [asdict(item) for item in truth.objects],
