@@ -25,6 +25,8 @@ KERNELS = {
     ),
     "stream.detectors.default.shift_search": ("search_lines",),
     "stream.detectors.default.broad_scale": ("score_broadly",),
+    "stream.remainder.energy_kernels": ("take_contrasts", "weigh_remainders"),
+    "stream.remainder.novelty_kernels": ("score_cells",),
 }
 # For each processor: its triple and name, and how it spells vector and scalar float32 arithmetic.
 _X86 = r"\bv(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"

@@ -40,13 +40,17 @@ class Flight:
 
 @dataclass(slots=True)
 class HeadStart:
-    """What `Engine.head_start` did for a line: `raw` as kernels take it, and the `rows` that `matrix` made of it."""
+    """What `Engine.head_start` did for a line: `raw` as kernels take it, and the `rows` that `matrix` made of it.
+
+    `spectrum` is the channels that are kept beside them, if any.
+    """
 
     raw: Array
     matrix: Floats
     rows: Floats
     pixels_present: float
     extra_bytes: int
+    spectrum: Floats | None = None
 
 
 @dataclass(slots=True)
@@ -92,7 +96,8 @@ class Evidence:
 
     The pictures are (rows, columns, 3) RGB in the sensor's geometry, share one stretch, and are black where nothing
     was seen; `picture_origin` is the (line, sample) of their first pixel. The spectra are the peak pixel's, in the
-    flight's bands and units, with NaN for a band that is left out.
+    flight's bands and units, with NaN for a band that is left out. An alert that a spectral score raised also has
+    `bands_before` and `bands_after`: the same ground in grey, through the bands that differ.
     """
 
     before: Bytes
@@ -100,6 +105,8 @@ class Evidence:
     picture_origin: tuple[int, int]
     spectrum_before: Floats
     spectrum_after: Floats
+    bands_before: Bytes | None = None
+    bands_after: Bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -109,7 +116,8 @@ class Alert:
     `line` and `sample` are the peak; the first and last lines and samples bound the object, inclusively.
     `significance` is -log10 of the chance that an unchanged pixel scores as high. `time_ns` is that of the peak's
     line, and `received_s` that of the line with the object's first pixel. `reference_row` and `reference_column`
-    place the object's centre in the reference raster.
+    place the object's centre in the reference raster. `raised_by` names the default chain's score that is highest at
+    the peak, and `changed_bands` has the first and last band of up to three ranges where the change is strongest.
     """
 
     id: int
@@ -133,6 +141,8 @@ class Alert:
     evidence: Evidence | None = None
     material: str | None = None
     material_score: float | None = None
+    raised_by: str | None = None
+    changed_bands: tuple[tuple[int, int], ...] = ()
 
 
 @dataclass(frozen=True)

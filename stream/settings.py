@@ -64,7 +64,9 @@ class Settings(SettingsGroup):
     max_alerts_per_second: float | None = Field(
         default=None, gt=0, description="Keep to this many new objects a second: the strongest. The rest are counted."
     )
-    targets: Path | None = Field(default=None, description="Known spectra (CSV or ENVI library) to name alerts after.")
+    targets: Path | None = Field(
+        default=None, description="Known spectra (CSV or ENVI library) to search for and name."
+    )
     statistics: Literal["running", "whole"] = Field(
         default="running", description="Learn from the lines so far, or from a first pass over a whole recording."
     )

@@ -10,7 +10,7 @@ class Stages:
     """With a `rank` the pair ring holds that many components, the test's scaled to the reference's; with None it holds
     the channels as they are. `binning` None means automatic. `unequal_bands` allows passes whose bands cannot be
     matched. `surveys` is the number of first passes that `--statistics whole` needs. With `can_start_cold`, the
-    detector needs no rehearsal on a wide swath.
+    detector needs no rehearsal on a wide swath. With `keeps_spectra`, it is given both passes' channels as well.
     """
 
     rank: int | None
@@ -22,6 +22,7 @@ class Stages:
     surveys: int = 1
     can_start_cold: bool = False
     matches_sharpness: bool = False
+    keeps_spectra: bool = False
 
     def starts_cold(self, samples: int) -> bool:
         """Whether a flight's first lines hold pixels enough to be scored as they come."""

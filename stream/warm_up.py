@@ -5,6 +5,7 @@ import os
 import numpy as np
 
 from stream.alerts.describer import at_knots
+from stream.alerts.explainer import sharpest_band, strong_ranges
 from stream.detectors.catalogue import plan_for
 from stream.engine import Engine
 from stream.kernels.files import read_runs
@@ -21,6 +22,7 @@ from stream.schedule import SOFTENING_LINES
 from stream.settings import Settings
 from stream.spectra.bands import match_bands
 from stream.spectra.basis import whole_basis
+from stream.spectra.kept import FEWEST_CHANNELS
 from stream.spectra.projection import make_binning, present_channels
 
 
@@ -36,6 +38,8 @@ def compile_kernels(settings: Settings) -> None:
     turn_line(np.zeros((2, 1)), 1j, np.zeros((2, 1)))
     rows, taps = zeros(2, row_width(1)), zeros(2 * SOFTENING_LINES + 1)
     soften((rows,) * len(taps), taps, taps, rows, rows)
+    strong_ranges(np.ones(1, np.float32))
+    sharpest_band(*np.ones((2, 1), np.float32))
     if hasattr(os, "pread"):
         read_runs(-1, 0, 0, np.zeros((0, 0), np.uint8))
 
@@ -49,12 +53,12 @@ def fit_reference(reference: Reference, settings: Settings) -> None:
 
 def _fly_briefly(settings: Settings) -> None:
     rng = np.random.default_rng(0)
-    ground = rng.uniform(100, 200, (24, 40, 4))
+    ground = rng.uniform(100, 200, (24, 40, FEWEST_CHANNELS))
     test = ground + rng.normal(size=ground.shape)
     test[20:22, 20:22, 0] += 500
     ground[0, 0] = np.nan
     settings = settings.model_copy(update={"statistics": "running", "false_alarm_rate": 0.05})
-    engine = Engine(Reference(ArrayRaster(ground)), Flight("", 40, 4), settings, [Target("", np.arange(4.0))])
+    engine = Engine(Reference(ArrayRaster(ground)), Flight("", 40, FEWEST_CHANNELS), settings, [Target("", test[0, 0])])
     for number, values in enumerate(test):  # Some kernels run on every other line, and must meet both types.
         engine.push(ScanLine(number, values.T.astype(np.uint16 if number % 3 else np.float32)))
     engine.finish()

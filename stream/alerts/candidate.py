@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream.alerts.grouping import Blob
-from stream.arrays import Floats, Mask
+from stream.arrays import Doubles, Floats, Mask
 from stream.kernels.rings import MARGIN, PairRing
 
 PATCH_REACH = 12
@@ -24,12 +24,17 @@ class Patch(NamedTuple):
 
 @dataclass
 class Candidate:
-    """`peaks` has each scorer's score at the blob's peak, on the scale of the threshold."""
+    """`peaks` has each scorer's score at the blob's peak, on the scale of the threshold.
+
+    `spike_signature(lines, samples)` is for the pixel so far after the peak. It gives what the band that sticks out
+    most there adds to the test's components less the reference's. It is None if there are too few bands to tell.
+    """
 
     blob: Blob
     threshold: float
     peaks: Mapping[str, float]
     cut_patch: Callable[[], Patch]
+    spike_signature: Callable[[int, int], Doubles] | None = None
 
     @cached_property
     def patch(self) -> Patch:

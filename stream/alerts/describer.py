@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from stream.alerts.candidate import Candidate, cut_patch
 from stream.alerts.direction import direction_of
+from stream.alerts.explainer import SPECTRAL_SCORES, Explainer
 from stream.alerts.grouping import Blob
-from stream.alerts.materials import Materials
 from stream.alerts.pictures import Pictures, colour_channels, colour_matrix, stretch_of
 from stream.arrays import Doubles, Floats
 from stream.detectors.base import Detector
@@ -22,6 +23,7 @@ from stream.records import GROUND_KNOTS, Alert, Evidence, Flight, Kind, Place
 from stream.reference.local_map import TOLERANCE_DEGREES, LocalMap
 from stream.reference.map_frame import distance_m
 from stream.reference.reference import Reference
+from stream.remainder.account import Account
 from stream.spectra.bands import resampling_matrix, share_bands
 
 # The peak is somewhere in its pixel.
@@ -41,6 +43,13 @@ class Witness:
     sample_step: Doubles
     error_samples: float
     peaks: dict[str, float]
+    raised_by: str | None
+    account: Account | None
+
+    @property
+    def spectral_account(self) -> Account | None:
+        """The account, if the change is mainly one of the remainder."""
+        return self.account if self.raised_by in SPECTRAL_SCORES else None
 
 
 class Describer:
@@ -50,11 +59,11 @@ class Describer:
         detector: Detector,
         reference: Reference,
         flight: Flight,
-        materials: Materials,
+        explainer: Explainer,
         directed: bool,
     ) -> None:
         self._pairer, self._reference, self._flight = pairer, reference, flight
-        self._detector, self._materials, self._directed = detector, materials, directed
+        self._detector, self._explainer, self._directed = detector, explainer, directed
         self._step = pairer.step(0)
         spectra = pairer.spectra
         self._used = spectra.match.test.any(axis=0)
@@ -68,6 +77,7 @@ class Describer:
         self._to_ground = LocalMap(self._positions_of, TOLERANCE_DEGREES)
         self._line_step, self._step_lines = np.zeros(2), 1
         self._earlier: tuple[int, Doubles] | None = None
+        self._last_read: tuple[Witness, Floats] | None = None
         self.pictures = self._make_pictures()
 
     def _make_pictures(self) -> Pictures:
@@ -118,6 +128,8 @@ class Describer:
         assert places is not None
         left, right = max(sample - 4, 0), min(sample + 4, self._flight.samples - 1)
         span = places[:, right] - places[:, left]
+        peaks = self._detector.scores_at(step, sample)
+        raised_by = max(peaks, key=peaks.__getitem__, default=None)
         return Witness(
             step,
             line.time_ns,
@@ -127,14 +139,24 @@ class Describer:
             None if line.positions is None else line.positions[[sample, left, right]],
             np.where(np.isfinite(span), span, 0) / max(right - left, 1),
             (self._step.error if self._reference.frame else UNALIGNED).at(sample - self._flight.samples / 2),
-            self._detector.scores_at(step, sample),
+            peaks,
+            raised_by,
+            self._explainer.account(step, sample, raised_by),
         )
 
     def candidate(self, blob: Blob, threshold: float) -> Candidate:
         seen, pairer = blob.witness, self._pairer
-        return Candidate(
-            blob, threshold, seen.peaks, lambda: cut_patch(pairer.ring, pairer.paired_index, seen.step, blob.peak[1])
-        )
+        patch = partial(cut_patch, pairer.ring, pairer.paired_index, seen.step, blob.peak[1])
+        signature = partial(self._spike_signature, seen, blob.peak[1]) if self._explainer.tells_spikes else None
+        return Candidate(blob, threshold, seen.peaks, patch, signature)
+
+    def _spike_signature(self, seen: Witness, peak_sample: int, lines: int, samples: int) -> Doubles:
+        """The peak stands in for a pixel whose line has gone."""
+        step, sample = self._pairer.step(seen.step + lines), peak_sample + samples
+        if (lines or samples) and step.index == seen.step + lines and step.line and step.places is not None:
+            before, after = self._spectrum_at(step.places[:, sample]), step.line.raw[:, sample].astype(np.float32)
+            return self._explainer.spike_signature(before, after)
+        return self._explainer.spike_signature(self._before(seen), seen.spectrum)
 
     def describe(self, blob: Blob, last: Alert | None, alert_id: int, significance: float) -> Alert:
         seen: Witness = blob.witness
@@ -142,12 +164,10 @@ class Describer:
         centre = seen.place + lines * self._line_step + samples * seen.sample_step
         row, column = self._pairer.placement.in_raster(centre).tolist()
         same_peak = last is not None and (last.line, last.sample) == blob.peak
-        before = (
-            last.evidence.spectrum_before if same_peak and last and last.evidence else self._spectrum_at(seen.place)
-        )
+        before = last.evidence.spectrum_before if same_peak and last and last.evidence else self._before(seen)
         kind = self._kind(blob, seen) or (last.kind if last else "change")
-        material = self._materials.best_match(
-            *((before, seen.spectrum) if kind == "departure" else (seen.spectrum, before))
+        material = self._explainer.material(
+            *((before, seen.spectrum) if kind == "departure" else (seen.spectrum, before)), seen.account
         )
         return Alert(
             id=alert_id,
@@ -171,11 +191,15 @@ class Describer:
             evidence=self._evidence(blob, seen, before, last),
             material=material and material[0],
             material_score=material and material[1],
+            raised_by=seen.raised_by,
+            changed_bands=self._explainer.changed_bands(before, seen.spectrum, seen.spectral_account),
         )
 
     def _kind(self, blob: Blob, seen: Witness) -> Kind | None:
         if not self._directed:
             return None
+        if seen.spectral_account:
+            return "arrival" if seen.spectral_account.is_arrival else "departure"
         to_step, scored = seen.step - blob.peak[0], self._pairer.paired_index - self._detector.look_ahead
         steps = range(blob.first_line + to_step, min(blob.last_line + to_step, scored) + 1)
         samples = range(blob.first_sample, blob.last_sample + 1)
@@ -184,10 +208,17 @@ class Describer:
     def _evidence(self, blob: Blob, seen: Witness, before: Floats, last: Alert | None) -> Evidence | None:
         if pictures := self.pictures.around(seen.step, blob.peak[1]):
             origin = (pictures[2] + blob.peak[0] - seen.step, pictures[3])
-            return Evidence(pictures[0], pictures[1], origin, before, seen.spectrum)
+            evidence = Evidence(pictures[0], pictures[1], origin, before, seen.spectrum)
+            return self._explainer.with_views(evidence, seen.spectral_account, pictures[2])
         if last is None or last.evidence is None:
             return None
         return replace(last.evidence, spectrum_before=before, spectrum_after=seen.spectrum)
+
+    def _before(self, seen: Witness) -> Floats:
+        """Verifying and describing both ask for it, and it is read from the reference once."""
+        if self._last_read is None or self._last_read[0] is not seen:
+            self._last_read = seen, self._spectrum_at(seen.place)
+        return self._last_read[1]
 
     def _spectrum_at(self, place: Doubles) -> Floats:
         info = self._reference.info

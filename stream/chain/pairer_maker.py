@@ -53,7 +53,7 @@ class PairerMaker:
         match, self._drafted_for = self._match_bands(usable), (usable.tobytes(), saturation)
         if not (len(match.test) and len(match.reference)):
             return None
-        spectra = Spectra(self._reference, flight, self._stages.rank, match, saturation, self._targets)
+        spectra = Spectra(self._reference, flight, self._stages, match, saturation, self._targets)
         return Pairer(
             self._reference, spectra, placement, self._stages, self._search_pixels, self._background, self._stopwatch
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from stream.alerts.alerter import Alerter
 from stream.alerts.describer import Describer
+from stream.alerts.explainer import Explainer
 from stream.alerts.materials import Materials
 from stream.arrays import Doubles, Floats
 from stream.background import Background
@@ -19,6 +20,7 @@ from stream.intake.spectra import level_of, sample_of, usable_in
 from stream.pairing.pairer import Pairer
 from stream.records import Flight
 from stream.reference.reference import Reference
+from stream.remainder.remainders import Remainders
 from stream.settings import Settings
 from stream.spectra.band_selection import RunningNoise
 from stream.spectra.noise import NoiseModel, estimate_noise, whole_runs
@@ -103,8 +105,12 @@ class Starter:
         spectra, settings = pairer.spectra, self._settings
         bases, is_cold = (spectra.reference_basis, spectra.test_basis), self._plan.stages.starts_cold(spectra.samples)
         context = Context(settings, pairer.ring, *bases, spectra.targets, noise, pairer.misregistration, is_cold)
+        if spectra.kept_channels:
+            snr_db = settings.band_snr if noise else None
+            context.remainders = Remainders(spectra, pairer.tiles, pairer.ring, pairer.step, snr_db)
         detector, is_directed = self._plan.build(context), settings.preset != "land-cover"
-        describer = Describer(pairer, detector, self._reference, self._flight, self._materials, is_directed)
+        explainer = Explainer(spectra, context.remainders, self._materials)
+        describer = Describer(pairer, detector, self._reference, self._flight, explainer, is_directed)
         self._alerter.forget_objects()
         return Chain(pairer, context, detector, self._alerter, describer, self._stopwatch)
 

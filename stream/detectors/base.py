@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from stream.arrays import Doubles, Floats
 from stream.kernels.rings import PairRing
 from stream.pairing.misregistration import Misregistration
+from stream.remainder.remainders import Remainders
 from stream.settings import Settings
 from stream.spectra.band_selection import RunningNoise
 from stream.spectra.basis import Basis
@@ -20,6 +21,7 @@ class Context:
     """`targets` is (targets, test channels). The engine keeps `misregistration` and `effort` up to date.
 
     `noise` is None unless band selection is on. If the detector `starts_cold`, its first line is scored in earnest.
+    `remainders` is None unless the pixels' spectra are kept.
     """
 
     settings: Settings
@@ -32,6 +34,7 @@ class Context:
     starts_cold: bool = False
     effort: int = FULL_EFFORT
     moments: list[RunningMoments] = field(default_factory=list)
+    remainders: Remainders | None = None
 
     def new_moments(
         self, dimensions: int, samples: int, robust: bool = True, floor: float = 0.0, reference_rank: int | None = None

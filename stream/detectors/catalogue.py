@@ -1,7 +1,7 @@
 """Every detector by name, and the stages that settings give it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stream.detectors.base import Context, Detector
 from stream.detectors.default.detector import DEFAULT_RANK, DefaultDetector
@@ -51,4 +51,4 @@ def plan_for(settings: Settings) -> Plan:
         )
     selects, is_running = settings.band_selection is not False, settings.statistics == "running"
     stages = Stages(rank, settings.binning, align, selects, True, can_start_cold=is_running, matches_sharpness=softens)
-    return Plan(DefaultDetector, stages)
+    return Plan(DefaultDetector, replace(stages, keeps_spectra=True))

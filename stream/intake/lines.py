@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream.arrays import Array, Doubles, Mask
+from stream.arrays import Array, Doubles, Floats, Mask
 from stream.errors import SwathwatchError
 from stream.kernels.compiler import brief_kernel
 from stream.kernels.lanes import LANES
@@ -35,7 +35,7 @@ def band_went_flat(raw: Array, samples: int, lively: Mask) -> bool:
 
 @dataclass(eq=False, slots=True)
 class HeldLine:
-    """A line inside the engine. `raw` is good until the line is scored."""
+    """A line inside the engine. `raw` is good until the line is scored, and `spectrum` nearly as long."""
 
     number: int
     raw: Array
@@ -45,6 +45,7 @@ class HeldLine:
     head_start: HeadStart | None
     degraded: bool = False
     lost_a_band: bool = False
+    spectrum: Floats | None = None
 
 
 class Intake:

@@ -11,16 +11,21 @@ from stream.kernels.compiler import brief_kernel
 from stream.kernels.rings import row_width, zeros
 from stream.records import Flight, HeadStart
 from stream.reference.reference import Reference
+from stream.reference.tile_loader import TileLoader
+from stream.schedule import pairing_delay
 from stream.spectra.bands import BandMatch, usable_bands
 from stream.spectra.basis import whole_basis
+from stream.spectra.kept import cells_in, keep_line, kept_count
 from stream.spectra.noise import RUN_LENGTH
 from stream.spectra.projection import channel_rows, kernel_raw, make_binning, project_line, suits_kernel
-from stream.stages import WIDE_SAMPLES
+from stream.stages import WIDE_SAMPLES, Stages
 
 _PIXELS_FOR_FITTING = 4096
 _WIDE_RUN_LENGTH, _WIDE_PIXELS = 4 * RUN_LENGTH, 1536
 _WIDEST_GAIN_SPREAD = 1e4
 _SPARE_LINES = 16
+# A line is paired after the alignment's delay, and is part of a cell for two lines more.
+_SPECTRA_IN_USE = pairing_delay(align=True) + 3
 
 
 def sample_of(lines: list[HeldLine], samples: int) -> Floats:
@@ -71,12 +76,13 @@ class Spectra:
         self,
         reference: Reference,
         flight: Flight,
-        rank: int | None,
+        stages: Stages,
         match: BandMatch,
         saturation: float | None,
         targets: Doubles,
     ) -> None:
-        self.match, self.samples = match, flight.samples
+        self.match, self.samples, self._raster, rank = match, flight.samples, reference.raster, stages.rank
+        self.kept_channels = kept_count(len(match.test)) if stages.keeps_spectra else 0
         self.targets = np.where(np.isnan(targets) @ match.test.T > 0, np.nan, np.nan_to_num(targets) @ match.test.T)
         self.test_binning = make_binning(match.test, flight.no_data, saturation)
         self.reference_binning, self.reference_pixels, self.reference_basis = reference.fit(match.reference, rank)
@@ -85,6 +91,11 @@ class Spectra:
         self._matrix = self.test_basis.kernel_matrix
         self._channels, self._other_channels = (channel_rows(self.test_binning, flight.samples) for _ in range(2))
         self._spare_rows: deque[Floats] = deque(maxlen=_SPARE_LINES)
+        self._spare_spectra: deque[Floats] = deque(maxlen=_SPARE_LINES)
+        self._spectra_in_use: deque[Floats] = deque()
+
+    def tile_loader(self, decimation: int) -> TileLoader:
+        return TileLoader(self._raster, self.reference_binning, self.reference_basis, decimation, self.kept_channels)
 
     def fit_gain(self, test_level: Doubles, reference_components: Doubles) -> None:
         """From the test's `level_of` and (pixels, components) of about the same ground."""
@@ -112,19 +123,34 @@ class Spectra:
         """A line's components and mask at the present gain, which it keeps until they are taken."""
         if line.head_start is None or line.head_start.matrix is not self._matrix:
             line.head_start = self._project(line.raw, self._channels, self.new_rows())
+        line.spectrum = line.head_start.spectrum
         return line.head_start
 
     def take(self, line: HeldLine, unused: Floats) -> tuple[Floats, float]:
         """Those rows and the number of pixels present. The caller gives up `unused` rows in exchange."""
         done, line.head_start = line.head_start, None
         if done is None or done.matrix is not self._matrix:
-            return unused, project_line(line.raw, self.test_binning, self._matrix, self._channels, unused)
-        self._spare_rows.append(unused)
+            done = self._project(line.raw, self._channels, unused)
+        else:
+            self._spare_rows.append(unused)
+        line.spectrum = done.spectrum
+        if done.spectrum is not None:
+            self._spectra_in_use.append(done.spectrum)
+            if len(self._spectra_in_use) > _SPECTRA_IN_USE:
+                self._spare_spectra.append(self._spectra_in_use.popleft())
         return done.rows, done.pixels_present
 
     def _project(self, raw: Array, channels: Floats, rows: Floats) -> HeadStart:
         matrix = self._matrix
-        return HeadStart(raw, matrix, rows, project_line(raw, self.test_binning, matrix, channels, rows), rows.nbytes)
+        done = HeadStart(raw, matrix, rows, project_line(raw, self.test_binning, matrix, channels, rows), rows.nbytes)
+        if self.kept_channels:
+            try:
+                done.spectrum = self._spare_spectra.pop()
+            except IndexError:  # Looking first would race with the other thread.
+                done.spectrum = zeros(self.kept_channels, row_width(cells_in(self.samples)))
+            keep_line(channels, done.spectrum)
+            done.extra_bytes += done.spectrum.nbytes
+        return done
 
     def new_rows(self) -> Floats:
         return zeros(self.test_basis.rank + 1, row_width(self.samples))

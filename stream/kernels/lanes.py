@@ -240,6 +240,7 @@ load = _loader(_Lanes(LANES))
 # load_streaming also asks for what comes next in the row: hardware follows only a few rows at a time by itself.
 load_streaming = _loader(_Lanes(LANES), streams=True)
 load_part = _loader(_Lanes(PART))
+load_octet = _loader(_Lanes(OCTET))
 # A SEXTET of pixels, each a QUAD of components. load_for_quads reads one number for each, and sum_quads adds them up.
 load_quads = _loader(_Lanes(SEXTET * QUAD))
 load_for_quads = _loader(_Lanes(SEXTET * QUAD), repeats=QUAD)

@@ -20,7 +20,6 @@ from stream.pairing.step import Entry, Mode, Step
 from stream.records import Correction, Lock
 from stream.reference.reference import Reference
 from stream.reference.tile_cache import TileCache
-from stream.reference.tile_loader import TileLoader
 from stream.schedule import FIRST_STEP, PAIR_DEPTH, SOFTENING_LINES, STEP_DEPTH, pairing_delay
 from stream.stages import Stages
 from stream.stopwatch import Stopwatch
@@ -67,7 +66,7 @@ class Pairer:
     ) -> None:
         self.spectra, self.placement = spectra, placement
         self._stages, self._stopwatch, samples = stages, stopwatch, spectra.samples
-        loader = TileLoader(reference.raster, spectra.reference_binning, spectra.reference_basis, placement.decimation)
+        loader = spectra.tile_loader(placement.decimation)
         self._tiles = TileCache(loader, placement.swath_pixels, background.reader)
         self._aligner = None
         if stages.align:
@@ -109,6 +108,10 @@ class Pairer:
     @property
     def misregistration(self) -> Misregistration:
         return self._residual.estimate
+
+    @property
+    def tiles(self) -> TileCache:
+        return self._tiles
 
     @property
     def paired_index(self) -> int:

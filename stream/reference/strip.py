@@ -10,11 +10,20 @@ from stream.arrays import Floats
 from stream.reference.tiles import TILE
 
 
-class Strip:
-    """Each of the `reads` fills some rows of `pixels`. Whoever needs the strip shares those left with its reader."""
+def _decimated(pixels: Floats) -> Floats:
+    planes, rows, columns, components = pixels.shape
+    if rows == TILE:
+        return pixels
+    step = rows // TILE
+    squares = pixels.reshape(planes, TILE, step, columns // step, step, components)
+    return np.asarray(squares.sum(axis=2).sum(axis=3) / step**2)
 
-    def __init__(self, pixels: Floats, reads: Iterable[Callable[[], None]]) -> None:
-        self._pixels, self._reads = pixels, deque(reads)
+
+class Strip:
+    """Each of the `reads` fills some rows of `pixels` and `spectra`. Whoever needs the strip shares those left."""
+
+    def __init__(self, pixels: Floats, spectra: Floats, reads: Iterable[Callable[[], None]]) -> None:
+        self._pixels, self._spectra, self._reads = pixels, spectra, deque(reads)
         self._reading: Future[None] | None = None
 
     def start(self, reader: Executor) -> None:
@@ -24,17 +33,12 @@ class Strip:
     def is_ready(self) -> bool:
         return self._reading is not None and self._reading.done()
 
-    def finish(self) -> Floats:
-        """(planes, TILE, tiles * TILE, QUAD), NaN where absent or unreadable."""
+    def finish(self) -> tuple[Floats, Floats]:
+        """(planes, TILE, tiles * TILE, QUAD) and (TILE, tiles * TILE, kept channels), NaN if absent or unreadable."""
         self._read()
         if self._reading and not self._reading.cancel():
             self._reading.result()
-        planes, rows, _, components = self._pixels.shape
-        if rows == TILE:
-            return self._pixels
-        step = rows // TILE
-        squares = self._pixels.reshape(planes, TILE, step, -1, step, components)
-        return np.asarray(squares.sum(axis=2).sum(axis=3) / step**2)
+        return _decimated(self._pixels), _decimated(self._spectra[None])[0]
 
     def _read(self) -> None:
         while True:

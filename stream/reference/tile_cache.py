@@ -9,6 +9,7 @@ import numpy as np
 from stream.arrays import Doubles, Floats
 from stream.kernels.lanes import QUAD
 from stream.reference.interpolation import interpolate
+from stream.reference.spectrum_tiles import install_spectra, make_spectrum_tiles
 from stream.reference.strip import Strip
 from stream.reference.tile_loader import TileLoader
 from stream.reference.tiles import APRON, SIDE, TILE, install, make_tiles, missing_tiles
@@ -45,6 +46,7 @@ class TileCache:
         self._group = _TILES_READ_TOGETHER if loader.planes <= _MOST_PLANES_GROUPED else 1
         capacity = (_TILE_ROWS_KEPT + 2 * (self._group - 1)) * (swath_pixels // TILE + 4)
         self.tiles = make_tiles(loader.shape, loader.planes, capacity)
+        self.spectra = make_spectrum_tiles(1 + capacity, loader.kept_channels)
         self._first_plane = self.tiles.pixels[0].reshape(-1, SIDE, SIDE, QUAD)[:, APRON:-APRON, APRON:-APRON]
         self._pending: dict[Key, _Run] = {}
         self._loads: dict[_Run, Strip] = {}
@@ -109,8 +111,10 @@ class TileCache:
             del self._pending[key]
         self._install(run, self._loads.pop(run).finish())
 
-    def _install(self, run: _Run, strip: Floats) -> None:
-        install(self.tiles, run.row, run.first, strip.reshape(len(strip), TILE, -1))
+    def _install(self, run: _Run, strip: tuple[Floats, Floats]) -> None:
+        pixels, spectra = strip
+        install(self.tiles, run.row, run.first, pixels.reshape(len(pixels), TILE, -1))
+        install_spectra(self.spectra, self.tiles.slots[run.row, run.first : run.first + run.tiles], spectra)
 
     def _runs(self, keys: Iterable[Key]) -> Iterator[_Run]:
         run: _Run | None = None

@@ -25,6 +25,7 @@ from stream.kernels.lanes import (
 )
 from stream.kernels.rings import MARGIN, zeros
 from stream.reference.raster import Raster
+from stream.reference.spectrum_tiles import keep_pixels
 from stream.reference.strip import Strip
 from stream.reference.tiles import TILE
 from stream.spectra.basis import Basis
@@ -44,21 +45,28 @@ class _Scratch(NamedTuple):
     components: Floats
     transposed: Array
     raw: Array
+    block: Floats
+
+
+class _Out(NamedTuple):
+    """A strip's (planes, rows, columns, QUAD) components and (rows, columns, kept channels) spectra."""
+
+    pixels: Floats
+    spectra: Floats
 
 
 @lean_kernel
-def _project_by_band(
-    window: Array, binning: Binning, matrix: Floats, scratch: _Scratch, strip: Floats, top: int
-) -> None:
-    """Project (rows, bands, columns >= LANES) into (planes, rows from `top`, columns, QUAD)."""
+def _project_by_band(window: Array, binning: Binning, matrix: Floats, scratch: _Scratch, strip: _Out, top: int) -> None:
+    """Project (rows, bands, columns >= LANES) into the strip's rows from `top` on."""
     for row in range(len(window)):
         project_line(window[row], binning, matrix, scratch.channels, scratch.components)
-        _to_quads(scratch.components, window.shape[2], strip, top + row, 0)
+        _to_quads(scratch.components, window.shape[2], strip.pixels, top + row, 0)
+        keep_pixels(scratch.channels, window.shape[2], scratch.block, strip.spectra[top + row])
 
 
 @lean_kernel
 def _project_by_pixel(
-    window: Array, binning: Binning, matrix: Floats, scratch: _Scratch, strip: Floats, top: int
+    window: Array, binning: Binning, matrix: Floats, scratch: _Scratch, strip: _Out, top: int
 ) -> None:
     """The same from (rows, columns, bands >= OCTET). `scratch` is for whole octets of columns, and not too many."""
     (bands, pixels), columns = scratch.raw.shape, window.shape[1]
@@ -72,7 +80,8 @@ def _project_by_pixel(
                     prefetch(part, pixel + OCTET, OCTET * band + LANES)
                     transpose_block(part, pixel, min(band, bands - OCTET), scratch.transposed)
             project_line(scratch.raw, binning, matrix, scratch.channels, scratch.components)
-            _to_quads(scratch.components, pixels, strip, top + row, left)
+            _to_quads(scratch.components, pixels, strip.pixels, top + row, left)
+            keep_pixels(scratch.channels, pixels, scratch.block, strip.spectra[top + row, left:])
 
 
 @lean_kernel
@@ -97,9 +106,9 @@ def _component(components: Floats, index: int, sample: int) -> Any:
 class TileLoader:
     """A reference finer than the sensor is averaged over squares of `decimation` pixels. Safe on any thread."""
 
-    def __init__(self, raster: Raster, binning: Binning, basis: Basis, decimation: int) -> None:
+    def __init__(self, raster: Raster, binning: Binning, basis: Basis, decimation: int, kept_channels: int = 0) -> None:
         self._raster, self._binning, self._matrix, self._rank = raster, binning, basis.kernel_matrix, basis.rank
-        self.decimation = decimation
+        self.decimation, self.kept_channels = decimation, kept_channels
         self.planes = -(-basis.rank // QUAD)
         self.shape = max(raster.info.lines // decimation, 1), max(raster.info.samples // decimation, 1)
         self._has_failed = False
@@ -111,23 +120,27 @@ class TileLoader:
         bottom, right = min(top + side, info.lines), min(left + side * count, info.samples)
         pixels = np.empty((self.planes, side, side * count, QUAD), np.float32)
         pixels[:, bottom - top :] = pixels[:, :, right - left :] = np.nan
+        spectra = np.empty((side, side * count, self.kept_channels), np.float32)
+        spectra[bottom - top :] = spectra[:, right - left :] = np.nan
+        strip = _Out(pixels, spectra)
         rows_per_read = max(_VALUES_PER_READ // ((right - left) * info.bands), 1)
         reads = (
-            partial(self._read, slice(row, min(row + rows_per_read, bottom)), slice(left, right), pixels, row - top)
+            partial(self._read, slice(row, min(row + rows_per_read, bottom)), slice(left, right), strip, row - top)
             for row in range(top, bottom, rows_per_read)
         )
-        return Strip(pixels, reads)
+        return Strip(*strip, reads)
 
-    def _read(self, rows: slice, columns: slice, pixels: Floats, top: int) -> None:
+    def _read(self, rows: slice, columns: slice, strip: _Out, top: int) -> None:
         try:
-            self._project(self._raster.read(rows, columns), pixels, top)
+            self._project(self._raster.read(rows, columns), strip, top)
         except (OSError, SwathwatchError) as error:
-            pixels[:, top : top + rows.stop - rows.start] = np.nan
+            lost = slice(top, top + rows.stop - rows.start)
+            strip.pixels[:, lost] = strip.spectra[lost] = np.nan
             if not self._has_failed:
                 _log.error("part of the reference cannot be read, and counts as not covered: %s", error)
             self._has_failed = True
 
-    def _project(self, window: Array, strip: Floats, top: int) -> None:
+    def _project(self, window: Array, strip: _Out, top: int) -> None:
         rows, bands, columns = window.shape
         dtype = kernel_type(window.dtype)
         by_pixel = window.strides[1] < window.strides[2] and bands >= OCTET and columns >= LANES
@@ -144,6 +157,7 @@ class TileLoader:
         kept = self._scratch_by_thread.get(threading.get_ident())
         if kept is None or kept.raw.shape != (bands, pixels) or kept.raw.dtype != dtype:
             channels, transposed = channel_rows(self._binning, pixels), zeros(bands, pixels, dtype=dtype)
-            kept = _Scratch(channels, zeros(self._rank + 1, channels.shape[1]), transposed, read_only(transposed))
+            components, block = zeros(self._rank + 1, channels.shape[1]), zeros(self.kept_channels, LANES)
+            kept = _Scratch(channels, components, transposed, read_only(transposed), block)
         self._scratch_by_thread[threading.get_ident()] = kept
         return kept

@@ -1,9 +1,10 @@
 """The default chain's verifiers, in the order in which they see a candidate."""
 
 from stream.alerts.candidate import Verifier
+from stream.alerts.verifiers.spike import spike
 from stream.settings import Settings
 
-VERIFIERS: tuple[Verifier, ...] = ()
+VERIFIERS: tuple[Verifier, ...] = (spike,)
 
 
 def verifiers_for(settings: Settings) -> tuple[Verifier, ...]:

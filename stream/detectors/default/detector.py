@@ -8,6 +8,7 @@ from stream.detectors.default.local_scale import LOCAL_TAIL
 from stream.detectors.default.medium_scale import MediumScale
 from stream.detectors.default.merging import Rescaled
 from stream.detectors.default.scorer import Scorer
+from stream.detectors.default.spectral import SpectralScore, TargetScore
 from stream.kernels.rings import MARGIN, copy_row, row_width, zeros
 from stream.tuning import tuned
 
@@ -17,6 +18,8 @@ SCORERS: tuple[type[Scorer], ...] = (
     FineScale,
     MediumScale,
     BroadScale,
+    SpectralScore,
+    TargetScore,
 )
 
 
@@ -27,8 +30,8 @@ class DefaultDetector(Detector):
     )
 
     def __init__(self, context: Context) -> None:
-        self._context, channels = context, len(context.test_basis.offset)
-        self._scorers = [kind(context) for kind in SCORERS if channels >= kind.least_channels]
+        self._context = context
+        self._scorers = [kind(context) for kind in SCORERS if kind.suits(context)]
         self.look_ahead = max(scorer.look_ahead for scorer in self._scorers)
         self._first, *others = self._scorers
         self._others = [(each, Rescaled(each.scores, each.tail, self._first.tail, each.merging)) for each in others]

@@ -26,7 +26,7 @@ class Scorer(ABC):
     """Reads the pair ring and writes only `scores`, a ring of padded rows that are NaN where it has no score.
 
     A step's row is ready, and can be merged, `look_ahead` steps later. It runs while the effort is `least_effort` or
-    more, and is built only for a flight with `least_channels` or more.
+    more, and is built only for a flight that it `suits`: as a rule, one with `least_channels` or more.
     """
 
     name: ClassVar[str]
@@ -36,6 +36,10 @@ class Scorer(ABC):
     merging: ClassVar[Merging] = Merging()
     scores: Ring
     tail: Tail
+
+    @classmethod
+    def suits(cls, context: Context) -> bool:
+        return len(context.test_basis.offset) >= cls.least_channels
 
     @abstractmethod
     def __init__(self, context: Context) -> None: ...

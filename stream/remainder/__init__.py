@@ -1,0 +1,1 @@
+"""What the leading components leave of each pass's spectrum, where camouflage shows. See docs/spectrum.md."""
