@@ -79,6 +79,9 @@ def alert_message(label: FlightLabel, alert: Alert, seq: int, latency_ms: float)
         reference_column=finite(alert.reference_column),
         material=alert.material,
         material_score=finite(alert.material_score),
+        raised_by=alert.raised_by,
+        changed_bands=[[int(first), int(last)] for first, last in alert.changed_bands],
+        changed_nm=_in_nanometres(alert.changed_bands, label.flight),
         evidence=_evidence(alert.evidence, label.flight) if alert.evidence else None,
     )
 
@@ -131,12 +134,19 @@ def _evidence(evidence: Evidence, flight: Flight) -> Message:
     return {
         "before_png": encode_png(evidence.before),
         "after_png": encode_png(evidence.after),
+        "bands_before_png": None if evidence.bands_before is None else encode_png(evidence.bands_before),
+        "bands_after_png": None if evidence.bands_after is None else encode_png(evidence.bands_after),
         "first_line": int(evidence.picture_origin[0]),
         "first_sample": int(evidence.picture_origin[1]),
         "spectrum_before": before,
         "spectrum_after": after,
         "wavelengths_nm": _wavelengths(flight),
     }
+
+
+def _in_nanometres(ranges: tuple[tuple[int, int], ...], flight: Flight) -> list[list[float]] | None:
+    centres = flight.wavelengths_nm
+    return None if centres is None else [sorted(round(float(centres[band]), 1) for band in ends) for ends in ranges]
 
 
 def _wavelengths(flight: Flight) -> list[float] | None:

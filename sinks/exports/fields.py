@@ -48,12 +48,26 @@ def size_text(alert: Message) -> str:
     return pixels if alert["size_m"] is None else f"{alert['size_m']:.1f} m, {pixels}"
 
 
+def material_text(alert: Message) -> str | None:
+    """Such as "like tarp (match 0.93)"."""
+    match = "" if alert["material_score"] is None else f" (match {alert['material_score']:.2f})"
+    return f"like {alert['material']}{match}" if alert["material"] else None
+
+
+def cause_text(alert: Message) -> str | None:
+    """Such as "spectral score; strongest at 1690 to 1750 nm". Alerts stored by earlier releases say neither."""
+    ranges = alert.get("changed_nm") or alert.get("changed_bands") or ()
+    spans = ", ".join(" to ".join(dict.fromkeys(f"{end:.0f}" for end in ends)) for ends in ranges)
+    where = spans and (f"strongest at {spans} nm" if alert.get("changed_nm") else f"strongest in bands {spans}")
+    return "; ".join(filter(None, [alert.get("raised_by") and f"{alert['raised_by']} score", where])) or None
+
+
 def sentence(alert: Message) -> str:
     parts = [
         f"{'Simulated ' if alert['simulated'] else ''}{alert['kind']}".capitalize(),
         f"significance {significance_of(alert):.1f}",
         size_text(alert),
-        alert["material"] and f"like {alert['material']}",
+        material_text(alert),
         alert.get("verdict"),
         f"flight {alert['flight']}, line {alert['line']}",
     ]

@@ -8,40 +8,55 @@ import numpy as np
 from sinks.exports.markup import element
 from sinks.messages import Message
 from sinks.report import drawing
+from stream.arrays import Doubles
 
-_SPECTRA = (250, 124)
+_SPECTRA, _RATIO_HEIGHT = (250, 150), 48
+_DARK_SHARE = 0.01
 _LATENCY = (520, 150)
 _BINS = 40
 
 
-def spectra(evidence: Message) -> Element | None:
+def spectra(evidence: Message, changed_bands: Sequence[Sequence[int]]) -> Element | None:
+    """Both spectra, the ratio of after to before under them, and a shade over the bands that changed most."""
     values = np.array([evidence["spectrum_before"], evidence["spectrum_after"]], float)
     if np.isnan(values).all():
         return None
     width, height = _SPECTRA
     bands = np.array(evidence["wavelengths_nm"] or range(values.shape[1]), float)
-    order = np.argsort(bands)
-    low, high = min(np.nanmin(values), 0), np.nanmax(values)
-    xs = 2 + (bands[order] - bands.min()) / (np.ptp(bands) or 1) * (width - 4)
-    ys = height - 16 - (values[:, order] - low) / (high - low or 1) * (height - 32)
-    curves = (
-        element(
-            "path", d=drawing.path(None if np.isnan(y) else (x, y) for x, y in zip(xs, row, strict=True)), class_=name
-        )
-        for name, row in zip(("before", "after"), ys, strict=True)
-    )
+    xs, order = 2 + (bands - bands.min()) / (np.ptp(bands) or 1) * (width - 4), np.argsort(bands)
+    low, high, floor = min(np.nanmin(values), 0), np.nanmax(values), height - 16 - _RATIO_HEIGHT
+    ratio = ratio_of(*values)
+    least, most = np.nanmin([*ratio, 1]), np.nanmax([*ratio, 1])
+
+    def curve(ys: Doubles, name: str) -> Element:
+        points = (None if np.isnan(y) else (x, y) for x, y in zip(xs[order], ys[order], strict=True))
+        return element("path", d=drawing.path(points), class_=name)
+
+    def ratio_y(value: Doubles) -> Doubles:
+        return np.asarray(height - 17 - (value - least) / (most - least or 1) * (_RATIO_HEIGHT - 15))
+
+    before, after = floor - (values - low) / (high - low or 1) * (floor - 16)
+    shades = (np.add(np.sort(xs[list(ends)]), (-2, 2)) for ends in changed_bands)
     last = f"{bands.max():.0f} nm" if evidence["wavelengths_nm"] else f"band {bands.max():.0f}"
     return drawing.svg(
-        *(width, height, "Spectra before and after"),
-        element("path", d=f"M2 14V{height - 16}H{width}", class_="rule"),
-        curves,
+        *(width, height, "Spectra before and after, and their ratio"),
+        (element("path", d=f"M{a:.1f} 14H{b:.1f}V{height - 16}H{a:.1f}Z", class_="changed") for a, b in shades),
+        element("path", d=f"M2 14V{floor}H{width}M2 {ratio_y(np.ones(())):.1f}H{width}", class_="rule"),
+        *(curve(before, "before"), curve(after, "after"), curve(ratio_y(ratio), "ratio")),
         drawing.text((2, 10), f"{high:.4g}" if abs(high) < 1000 else f"{high:,.0f}"),
         drawing.text((width - 60, 10), "- - before", anchor="end"),
         drawing.text((width, 10), "\u2014 after", "axis after", "end"),
+        drawing.text((2, floor + 12), f"after / before: {least:.2f} to {most:.2f}"),
         drawing.text((2, height - 3), f"{bands.min():.0f}"),
         drawing.text((width, height - 3), last, anchor="end"),
         class_="spectra",
     )
+
+
+def ratio_of(before: Doubles, after: Doubles) -> Doubles:
+    """NaN where `before` is so dark that the ratio would be noise."""
+    is_bright = before > _DARK_SHARE * np.abs(before).max(initial=0, where=np.isfinite(before))
+    return after / np.where(is_bright, before, np.nan)
 
 
 def latencies(latencies_ms: Sequence[float], bound_ms: float | None) -> Element:

@@ -7,13 +7,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from xml.etree.ElementTree import Element
 
-from sinks.exports.fields import is_located, significance_of, size_text, utc_text
+from sinks.exports.fields import cause_text, is_located, material_text, significance_of, size_text, utc_text
 from sinks.exports.markup import Child, element
 from sinks.messages import Message, without_evidence
 from sinks.report import charts, drawing
 
 MAX_PICTURED = 60
 MAX_LISTED = 500
+_COLOUR = {"before": "before", "after": "after"}
+_BANDS = {"bands_before": "before, in the bands that differ", "bands_after": "after, in the same"}
 
 
 class Ranking:
@@ -79,10 +81,12 @@ def _card(alert: Message) -> Element:
         verdict and element("span", verdict, class_=f"badge {verdict}"),
         element("span", "significance ", element("b", f"{significance_of(alert):.1f}"), class_="significance"),
     )
-    shown = [*_pictures(alert, evidence), charts.spectra(evidence)] if evidence else ["No pictures were kept."]
+    shown: list[Child] = ["No pictures were kept."]
+    if evidence:
+        shown = [*_pictures(alert, evidence, _COLOUR), charts.spectra(evidence, alert.get("changed_bands") or ())]
+        shown += _pictures(alert, evidence, _BANDS) if evidence.get("bands_after_png") else ()
     error = "" if alert["error_m"] is None else f" \u00b1{alert['error_m']:.1f} m"
-    match = "" if alert["material_score"] is None else f" ({alert['material_score']:.2f})"
-    facts = [size_text(alert), alert["material"] and f"like {alert['material']}{match}"]
+    facts = [size_text(alert), cause_text(alert), material_text(alert)]
     when = f", {utc_text(alert['time_ns'])}" if alert["time_ns"] else ""
     return element(
         "article",
@@ -94,7 +98,7 @@ def _card(alert: Message) -> Element:
     )
 
 
-def _pictures(alert: Message, evidence: Message) -> Iterator[Element]:
+def _pictures(alert: Message, evidence: Message, captions: dict[str, str]) -> Iterator[Element]:
     columns, rows = struct.unpack(">16xII", base64.b64decode(evidence["after_png"][:32]))
     box = {
         "x": alert["first_sample"] - evidence["first_sample"] - 1,
@@ -102,7 +106,7 @@ def _pictures(alert: Message, evidence: Message) -> Iterator[Element]:
         "width": alert["last_sample"] - alert["first_sample"] + 3,
         "height": alert["last_line"] - alert["first_line"] + 3,
     }
-    for name in ("before", "after"):
+    for name, caption in captions.items():
         picture = element("image", href=drawing.png_url(evidence[f"{name}_png"]), width=columns, height=rows)
-        framed = drawing.svg(columns, rows, name, picture, element("rect", class_="bounds", **box), class_="chip")
-        yield element("figure", framed, element("figcaption", name))
+        framed = drawing.svg(columns, rows, caption, picture, element("rect", class_="bounds", **box), class_="chip")
+        yield element("figure", framed, element("figcaption", caption))

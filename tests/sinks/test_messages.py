@@ -1,11 +1,14 @@
 import json
+from dataclasses import replace
 
 import msgpack
 import numpy as np
 
+from sinks.exports.fields import cause_text, sentence
 from sinks.messages import FlightLabel, alert_message
 from sinks.png import decode_png
 from sinks.preview import THRESHOLD_LEVEL, PreviewQueue, preview_message, score_levels
+from sinks.report import charts
 from tests.results import FLIGHT, alert, scored
 
 LABEL = FlightLabel("run", 0, FLIGHT, True)
@@ -18,6 +21,20 @@ def test_an_alert_is_the_same_in_msgpack_and_strict_json():
     assert (message["seq"], message["id"], message["lon"], message["error_m"]) == (9, 4, -89.5, None)
     assert message["evidence"]["spectrum_before"] == [1234.57, None, 0.25]
     np.testing.assert_array_equal(decode_png(message["evidence"]["after_png"]), source.evidence.after)
+
+
+def test_an_alert_says_which_score_raised_it_where_in_the_spectrum_and_how_well_it_matches():
+    source = alert(4)
+    views = replace(source.evidence, bands_before=source.evidence.after, bands_after=source.evidence.before)
+    told = {"raised_by": "spectral", "changed_bands": ((0, 0), (1, 2)), "material": "tarp", "material_score": 0.934}
+    message = alert_message(LABEL, replace(source, evidence=views, **told), 9, 12.5)
+    first, second, third = FLIGHT.wavelengths_nm
+    assert message["changed_nm"] == [[first, first], [second, third]]
+    assert cause_text(message) == f"spectral score; strongest at {first:.0f}, {second:.0f} to {third:.0f} nm"
+    assert "like tarp (match 0.93)" in sentence(message)
+    np.testing.assert_array_equal(decode_png(message["evidence"]["bands_after_png"]), source.evidence.before)
+    shades = charts.spectra(message["evidence"], message["changed_bands"]).findall("*[@class='changed']")
+    assert len(shades) == 2
 
 
 def test_levels_tell_uncovered_from_quiet_from_over_the_threshold():

@@ -9,10 +9,12 @@ import { distance, isLocated, placeOf, significanceOf, titleOf, whole } from "./
 
 const BLINK_MS = 500;
 const RETRY_MS = 1000;
+const PICTURES = ["before_png", "after_png", "bands_before_png", "bands_after_png"];
 let wanted = null;
 let shown = null;
 let blinker = null;
 let blinked = false;
+let inBands = true;
 
 async function decode(png) {
   const picture = Object.assign(new Image(), { src: `data:image/png;base64,${png}` });
@@ -24,11 +26,11 @@ async function load(brief) {
   try {
     const alert = await (await request(`alerts/${brief.id}`)).json();
     const { evidence } = alert;
-    const [before, after] = evidence
-      ? await Promise.all([decode(evidence.before_png), decode(evidence.after_png)])
-      : [];
+    const [before, after, ...bands] = await Promise.all(
+      PICTURES.map((name) => evidence?.[name] && decode(evidence[name])),
+    );
     if (brief !== wanted) return;
-    shown = { alert, before, after, waits: brief.evidence_waits };
+    shown = { alert, before, after, bands, waits: brief.evidence_waits };
     showEvidence();
   } catch {
     setTimeout(() => brief === wanted && load(brief), RETRY_MS);
@@ -54,6 +56,8 @@ function show() {
 function facts(alert) {
   const time = alert.time_ns ? `${new Date(alert.time_ns / 1e6).toISOString().slice(11, 19)} Z` : "unknown";
   const match = alert.material_score === null ? "" : ` (${alert.material_score.toFixed(2)})`;
+  const ranges = alert.changed_nm ?? alert.changed_bands ?? [];
+  const spans = ranges.map((ends) => [...new Set(ends.map(Math.round))].join("\u2013")).join(", ");
   return [
     ["Significance", significanceOf(alert)],
     ["Size", `${alert.size_m === null ? "" : `${distance(alert.size_m)}, `}${whole(alert.pixels)} px`],
@@ -61,6 +65,8 @@ function facts(alert) {
     ["Time", time],
     ["Line, sample", `${alert.line}, ${alert.sample}`],
     ["Latency", `${whole(alert.latency_ms)} ms`],
+    ...(alert.raised_by ? [["Raised by", `${alert.raised_by} score`]] : []),
+    ...(spans ? [["Strongest at", alert.changed_nm ? `${spans} nm` : `bands ${spans}`, "rest"]] : []),
     ...(alert.material ? [["Best match", alert.material + match, "wide"]] : []),
   ];
 }
@@ -76,16 +82,20 @@ function showEvidence() {
     list.alert = shown.alert;
   }
   list.style.visibility = shown ? "visible" : "hidden";
-  drawSpectra(find("#spectra canvas"), shown?.alert.evidence);
+  drawSpectra(find("#spectra canvas"), shown?.alert.evidence, shown?.alert.changed_bands ?? []);
+  find("#bands").hidden = !shown?.bands[0];
   drawPicture(find("#before"), "before");
   drawPicture(find("#after"), blinked ? "before" : "after");
 }
 
 function drawPicture(figure, name) {
   const { pen, width, height } = begin(figure.querySelector("canvas"));
-  setText(figure.querySelector("figcaption"), name === "before" ? "Before" : "After");
+  const view = inBands && shown?.bands[name === "before" ? 0 : 1];
+  const caption = name === "before" ? "Before" : "After";
+  setText(figure.querySelector("figcaption"), view ? `${caption}: bands that differ` : caption);
   if (!shown) return;
-  const { alert, [name]: picture } = shown;
+  const { alert } = shown;
+  const picture = view || shown[name];
   if (!picture) {
     const words = shown.waits ? "Not received yet" : "No picture was kept";
     return write(pen, words, width / 2, height / 2, { fill: "#bbb", align: "center" });
@@ -145,6 +155,10 @@ async function copyPlace() {
 export function startDetail() {
   onChange(show);
   new ResizeObserver(showEvidence).observe(find("#spectra"));
+  find("#bands").onclick = () => {
+    find("#bands").ariaPressed = inBands = !inBands;
+    showEvidence();
+  };
   find("#blink").onclick = toggleBlink;
   find("#copy").onclick = copyPlace;
 }
