@@ -62,7 +62,7 @@ class Engine:
         self._waiting: deque[HeldLine] = deque()
         self._surveying = False
         self._surveys_left = plan.stages.surveys if settings.statistics == "whole" else 0
-        self._locks_lost = 0
+        self._locks_lost = self._cloud_pixels = 0
 
     def push(self, line: ScanLine) -> list[ScoredLine]:
         """Numbers must rise. A number that is skipped is a missing line, and gets no result."""
@@ -126,7 +126,8 @@ class Engine:
         error = self.phase.pairer.misregistration.rms_pixels if isinstance(self.phase, Tracking) else 0.0
         seconds, dropped = dict(self._stopwatch.seconds), dict(self._alerter.dropped)
         correction = pairer.correction if (pairer := self.phase.pairer) else None
-        return Health(self._lock(), self._locks_lost, error, self._alerter.capped, seconds, dropped, correction)
+        counts = self._locks_lost, error, self._alerter.capped, seconds, dropped
+        return Health(self._lock(), *counts, correction, self._cloud_pixels)
 
     def _lock(self) -> Lock:
         if isinstance(self.phase, Tracking):
@@ -189,6 +190,7 @@ class Engine:
         for entry in entries:
             if result := chain.advance(entry, self._intake.taken, raises_alerts=not self._surveying):
                 self._waiting.popleft()
+                self._cloud_pixels += 0 if self._surveying else result.cloud_pixels
                 results.append(result)
         return results
 

@@ -163,7 +163,7 @@ class ScoredLine:
 
     `scores` is (samples,), NaN where not scored; pixels above `threshold` are detections. `alerts` holds the new
     states that this line brought. `ground` is (GROUND_KNOTS, 2): aligned longitude and latitude at evenly spaced
-    samples from the first to the last, or None without a map.
+    samples from the first to the last, or None without a map. `cloud_pixels` went unscored for cloud in either pass.
     """
 
     number: int
@@ -176,6 +176,7 @@ class ScoredLine:
     received_s: float = 0.0
     ground: Doubles | None = None
     preview: Preview | None = None
+    cloud_pixels: int = 0
 
 
 @dataclass(frozen=True)
@@ -202,3 +203,4 @@ class Health:
     stage_seconds: dict[str, float]
     candidates_dropped: dict[str, int] = field(default_factory=dict)
     correction: Correction | None = None
+    cloud_pixels: int = 0

@@ -90,6 +90,10 @@ class Settings(SettingsGroup):
     local_model: bool = Field(
         default=True, description="In the default chain, judge a pixel by its own surroundings' covariance (CV-ACD-L)."
     )
+    mask_cloud: bool = Field(default=True, description="In the default chain, leave cloud in either pass unsearched.")
+    verify: bool = Field(
+        default=True, description="In the default chain, drop candidates that light, shadow or a shift explains."
+    )
     band_selection: bool | None = Field(default=None, description="At each pixel, leave out bands below the noise.")
     band_snr: float = Field(default=6.0, ge=-20, le=60, description="A band is below the noise under this SNR, in dB.")
     lcra: int | None = Field(

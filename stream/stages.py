@@ -23,6 +23,7 @@ class Stages:
     can_start_cold: bool = False
     matches_sharpness: bool = False
     keeps_spectra: bool = False
+    masks_cloud: bool = False
 
     def starts_cold(self, samples: int) -> bool:
         """Whether a flight's first lines hold pixels enough to be scored as they come."""

@@ -4,8 +4,10 @@ import os
 
 import numpy as np
 
+from stream.alerts.comparisons import detail_of, shading_of
 from stream.alerts.describer import at_knots
 from stream.alerts.explainer import sharpest_band, strong_ranges
+from stream.clouds.mask import fill_near_cloud
 from stream.detectors.catalogue import plan_for
 from stream.engine import Engine
 from stream.kernels.files import read_runs
@@ -40,6 +42,11 @@ def compile_kernels(settings: Settings) -> None:
     soften((rows,) * len(taps), taps, taps, rows, rows)
     strong_ranges(np.ones(1, np.float32))
     sharpest_band(*np.ones((2, 1), np.float32))
+    marks = zeros(2, row_width(1), dtype=np.uint8)
+    fill_near_cloud(marks, (0, 0), marks[0, :1].copy(), rows[0], 0.0)
+    patch, present = np.ones((2, 1, 9, 9), np.float32), np.ones((9, 9), bool)
+    shading_of(patch, present)
+    detail_of(patch, present, present)
     if hasattr(os, "pread"):
         read_runs(-1, 0, 0, np.zeros((0, 0), np.uint8))
 

@@ -54,6 +54,7 @@ class Alerter:
         received_s: float,
         describer: Describes,
     ) -> list[Alert]:
+        """The detections of a candidate that stands dropped are lowered in the scores, `rows[0]`."""
         self._line, self._fit, self._threshold = line, fit, threshold
         self._verification.begin_line()
         alerts = self._report(self._grouper.close_before(line), describer, final=True) if self._grouper.open else []
@@ -64,6 +65,9 @@ class Alerter:
             if blob.pixels and blob.witness is None:
                 blob.witness = describer.witness(blob.peak[1])
         alerts += self._report(self._grouper.open, describer, final=False)
+        for blob in self._grouper.open:
+            if blob.dropped_for and blob.report is None:
+                blob.lower(line, rows[0], threshold)
         if self._offered:
             ended = [blob for blob in self._offered if blob not in self._grouper.open]
             for blob in ended:

@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream.alerts.comparisons import Shading, detail_of, shading_of, window
 from stream.alerts.grouping import Blob
+from stream.alerts.palette import Palette
 from stream.arrays import Doubles, Floats, Mask
+from stream.clouds.mask import SkyAt
 from stream.kernels.rings import MARGIN, PairRing
 
 PATCH_REACH = 12
@@ -28,17 +31,55 @@ class Candidate:
 
     `spike_signature(lines, samples)` is for the pixel so far after the peak. It gives what the band that sticks out
     most there adds to the test's components less the reference's. It is None if there are too few bands to tell.
+    The views of the patch are worked out when a verifier first asks for them.
     """
 
     blob: Blob
     threshold: float
     peaks: Mapping[str, float]
     cut_patch: Callable[[], Patch]
+    palette: Palette
+    sky: SkyAt
     spike_signature: Callable[[int, int], Doubles] | None = None
 
     @cached_property
     def patch(self) -> Patch:
         return self.cut_patch()
+
+    @cached_property
+    def passes(self) -> Floats:
+        """(2, components, lines, samples): the reference, then the test."""
+        return np.array(self.patch[:2], np.float32)
+
+    @cached_property
+    def ground(self) -> Mask:
+        """The pixels that are present, and not beside the peak."""
+        ground = self.patch.present.copy()
+        window(ground, 2)[:] = False
+        return ground
+
+    def through(self, matrix: Floats) -> Floats:
+        """(2, rows, lines, samples) from one of the palette's matrices, and 0 where absent."""
+        present, flat = self.patch.present, self.passes.reshape(*self.passes.shape[:2], -1)
+        return np.asarray(matrix[:, :-1] @ flat + matrix[:, -1:] * present.ravel()).reshape(2, -1, *present.shape)
+
+    @cached_property
+    def shading(self) -> Shading:
+        return shading_of(self.through(self.palette.bands), self.patch.present)
+
+    @cached_property
+    def most_changed(self) -> tuple[int, int]:
+        """The pixel within one of the peak whose brightness changed most. A score can peak on a change's flank."""
+        reference, test = window(self.shading.brightness, 1)
+        line, sample = divmod(int(np.abs(test - reference).argmax()), 3)
+        return PATCH_REACH - 1 + line, PATCH_REACH - 1 + sample
+
+    @cached_property
+    def detail(self) -> tuple[Floats, Floats]:
+        """`detail_of` the pass that has more of it at the peak, and then of the other."""
+        both = detail_of(self.passes, self.patch.present, self.ground)
+        richer = int(np.square(window(both, 1)).sum(axis=(1, 2, 3)).argmax())
+        return both[richer], both[1 - richer]
 
 
 class Verdict(NamedTuple):

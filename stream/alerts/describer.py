@@ -10,8 +10,10 @@ from stream.alerts.candidate import Candidate, cut_patch
 from stream.alerts.direction import direction_of
 from stream.alerts.explainer import SPECTRAL_SCORES, Explainer
 from stream.alerts.grouping import Blob
+from stream.alerts.palette import palette_of
 from stream.alerts.pictures import Pictures, colour_channels, colour_matrix, stretch_of
 from stream.arrays import Doubles, Floats
+from stream.clouds.mask import SkyAt
 from stream.detectors.base import Detector
 from stream.errors import SwathwatchError
 from stream.kernels.compiler import brief_kernel
@@ -78,15 +80,15 @@ class Describer:
         self._line_step, self._step_lines = np.zeros(2), 1
         self._earlier: tuple[int, Doubles] | None = None
         self._last_read: tuple[Witness, Floats] | None = None
-        self.pictures = self._make_pictures()
-
-    def _make_pictures(self) -> Pictures:
-        spectra, matrices = self._pairer.spectra, []
-        known = self._reference.info.wavelengths_nm, self._flight.wavelengths_nm
-        centres = next(
+        known = reference.info.wavelengths_nm, flight.wavelengths_nm
+        centres_nm = next(
             (rows @ nm for rows, nm in zip((spectra.match.reference, spectra.match.test), known, strict=True) if nm),
             None,
         )
+        self.pictures, self._palette = self._make_pictures(centres_nm), palette_of(spectra, centres_nm)
+
+    def _make_pictures(self, centres: Doubles | None) -> Pictures:
+        spectra, matrices = self._pairer.spectra, []
         channels = colour_channels(
             min(len(spectra.match.reference), len(spectra.match.test)), centres if spectra.match.common else None
         )
@@ -148,7 +150,8 @@ class Describer:
         seen, pairer = blob.witness, self._pairer
         patch = partial(cut_patch, pairer.ring, pairer.paired_index, seen.step, blob.peak[1])
         signature = partial(self._spike_signature, seen, blob.peak[1]) if self._explainer.tells_spikes else None
-        return Candidate(blob, threshold, seen.peaks, patch, signature)
+        sky = pairer.clouds.at(seen.step, blob.peak[1]) if pairer.clouds else SkyAt()
+        return Candidate(blob, threshold, seen.peaks, patch, self._palette, sky, signature)
 
     def _spike_signature(self, seen: Witness, peak_sample: int, lines: int, samples: int) -> Doubles:
         """The peak stands in for a pixel whose line has gone."""

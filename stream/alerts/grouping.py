@@ -41,6 +41,11 @@ class Blob:
         """The (line, sample) amid the detections, of which the stronger count for more."""
         return float(self.moments[1] / self.moments[0]), float(self.moments[2] / self.moments[0])
 
+    def lower(self, line: int, scores: Floats, threshold: float) -> None:
+        """Multiply its detections on `line`, which has these `scores`, by its credence."""
+        for run in (scores[first : last + 1] for number, first, last in self.edge if number == line):
+            run[run > threshold] *= self.credence
+
     def absorb(self, other: "Blob") -> None:
         if other.score > self.score:
             self.score, self.peak, self.witness = other.score, other.peak, other.witness

@@ -104,7 +104,10 @@ class Chain:
         context.misregistration = pairer.misregistration
         self._detector.score(paired, self._scores)
         self._stopwatch.lap("detect")
-        return pairer.step(paired - self._schedule.scoring_delay)
+        due = pairer.step(paired - self._schedule.scoring_delay)
+        clouds = pairer.clouds if due.places is not None else None
+        due.cloud_pixels = clouds.hide(due.index, self._scores, np.nan) if clouds else 0
+        return due
 
     def _report(self, step: Step, line: HeldLine, raises_alerts: bool) -> ScoredLine:
         """Threshold, group, verify and describe."""
@@ -119,6 +122,5 @@ class Chain:
                 line.number, (scores, extents, links), threshold, fit, line.received_s, describer
             )
         shown = describer.ground(), describer.pictures.preview(step.index, line.number)
-        return ScoredLine(
-            line.number, scores, threshold, alerts, line.degraded, step.lock, line.time_ns, line.received_s, *shown
-        )
+        stamps = line.degraded, step.lock, line.time_ns, line.received_s
+        return ScoredLine(line.number, scores, threshold, alerts, *stamps, *shown, step.cloud_pixels)

@@ -51,4 +51,4 @@ def plan_for(settings: Settings) -> Plan:
         )
     selects, is_running = settings.band_selection is not False, settings.statistics == "running"
     stages = Stages(rank, settings.binning, align, selects, True, can_start_cold=is_running, matches_sharpness=softens)
-    return Plan(DefaultDetector, replace(stages, keeps_spectra=True))
+    return Plan(DefaultDetector, replace(stages, keeps_spectra=True, masks_cloud=settings.mask_cloud))

@@ -4,6 +4,7 @@ import numpy as np
 
 from stream.arrays import Doubles, Floats
 from stream.background import Background
+from stream.clouds.mask import CloudMask
 from stream.intake.lines import HeldLine
 from stream.intake.spectra import Spectra
 from stream.kernels.compiler import brief_kernel
@@ -80,6 +81,7 @@ class Pairer:
         self._sharpness = None
         if stages.matches_sharpness:
             self._sharpness = Sharpness(samples, self.ring.reference_rank, self.ring.test_rank)
+        self.clouds = CloudMask(spectra, placement.spacing) if stages.masks_cloud else None
         self._ahead = np.empty((2, samples))
         self._corrections = Corrections(placement, reference.frame)
         sigma = _SIGMA_ALIGNED if stages.align else _SIGMA_UNALIGNED
@@ -195,15 +197,29 @@ class Pairer:
             self._tiles.sample(step.places, sampled)
         step.lock = self.lock if step.places is not None else "searching"
         self.was_confirmed |= step.lock == "locked" and step.mode is Mode.LIVE
+        if self.clouds:
+            self._look_for_cloud(self.clouds, newest, step, sampled)
         if self._sharpness:
             self._sharpness.learn(step.index, sampled, step.test, step.lock == "locked")
+
+    def _look_for_cloud(self, clouds: CloudMask, newest: Step, step: Step, sampled: Floats) -> None:
+        """In the newest line that has been compared with the reference. Then take what is known of it out of `step`."""
+        seen, reference = (newest, self._aligner.tracker.compared) if self._aligner else (step, sampled)
+        if seen.line is None:
+            clouds.skip(seen.index)
+        elif seen.mode is Mode.REPEATED:
+            clouds.repeat(seen.index, seen.line.number)
+        else:
+            clouds.observe(seen.index, seen.line.number, reference, seen.test)
+        clouds.hide(step.index, sampled[-1], 0.0)
 
     def _follow(self, aligner: Acquirer, newest: Step, step: Step, sampled: Floats) -> Doubles | None:
         tracker, warden = aligner.tracker, aligner.warden
         new = (newest.line.number, newest.nominal) if newest.line and newest.nominal is not None else None
-        places = tracker.advance(new, newest.test, step.nominal, sampled)
+        test = self.clouds.cleared(newest.index, newest.test) if self.clouds else newest.test
+        places = tracker.advance(new, test, step.nominal, sampled)
         if new and newest.mode is Mode.LIVE and not warden.has_given_up:
-            aligner.history.add(new[0], newest.mapped, newest.test, tracker.newest_offset())
+            aligner.history.add(new[0], newest.mapped, test, tracker.newest_offset())
             warden.watch(new[0])
         step.error = place_error(tracker, warden, self.placement.spacing)
         if step.line and places is not None and warden.is_locked and step.mode is Mode.LIVE:

@@ -50,3 +50,5 @@ class Step:
     places: Doubles | None = None
     lock: Lock = "searching"
     error: PlaceError = UNALIGNED
+    # Written by the chain when the step is scored.
+    cloud_pixels: int = 0

@@ -276,6 +276,8 @@ class Tracker:
             information=np.zeros((4, 4)),
             pull=np.zeros(4),
         )
+        # The reference under the newest line: QUAD components first, and a mask last.
+        self.compared = self._now.sampled
         self.course = self._offsets.state[COURSE : COURSE + 4]
         self._bound = Bound((track, self._now, self.monitor, tiles.tiles))
         self._stage, self._step, self._number = Stage(_advance), FIRST_STEP, 0

@@ -1,12 +1,28 @@
 """The default chain's verifiers, in the order in which they see a candidate."""
 
 from stream.alerts.candidate import Verifier
+from stream.alerts.verifiers.cloud_rim import beside_cloud
+from stream.alerts.verifiers.growth import grown_vegetation
+from stream.alerts.verifiers.lean import leaning
+from stream.alerts.verifiers.light import other_light
+from stream.alerts.verifiers.shadow import moved_shadow
+from stream.alerts.verifiers.shift import leftover_shift
 from stream.alerts.verifiers.spike import spike
+from stream.alerts.verifiers.thin_cloud import thin_cloud
 from stream.settings import Settings
 
-VERIFIERS: tuple[Verifier, ...] = (spike,)
+VERIFIERS: tuple[Verifier, ...] = (
+    spike,
+    beside_cloud,
+    thin_cloud,
+    moved_shadow,
+    other_light,
+    leftover_shift,
+    leaning,
+    grown_vegetation,
+)
 
 
 def verifiers_for(settings: Settings) -> tuple[Verifier, ...]:
     """A published method is that method and nothing else."""
-    return VERIFIERS if settings.detector is None and settings.preset != "land-cover" else ()
+    return VERIFIERS if settings.verify and settings.detector is None and settings.preset != "land-cover" else ()

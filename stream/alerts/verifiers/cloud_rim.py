@@ -1,0 +1,10 @@
+"""Just beyond the cloud mask the air may still be milky, and the scorers see only one side of a pixel's ground."""
+
+from stream.alerts.candidate import Candidate, Verdict
+from stream.tuning import tuned
+
+_FACTOR = tuned("rim.factor", 0.3, "factor", "A strong candidate beside cloud is still worth an alert.")
+
+
+def beside_cloud(candidate: Candidate) -> Verdict | None:
+    return Verdict(_FACTOR, "cloud") if candidate.sky.is_beside_cloud else None

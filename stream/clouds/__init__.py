@@ -1,0 +1,1 @@
+"""Recognises cloud in either pass, which is ground that was not searched."""
