@@ -3,12 +3,13 @@
 import threading
 from array import array
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from sinks.expectation import PER_HOUR, PER_KM2, Expectation
 from sinks.messages import EndReason, FlightLabel
 
 FLIGHT_COUNTERS = (
@@ -31,6 +32,7 @@ RUN_COUNTERS = (
     "alerts_dropped",
     "alerts_unstored",
     "engine_faults",
+    "pixels_under_cloud",
 )
 
 
@@ -57,6 +59,9 @@ class Ledger:
         self.flights: dict[int, FlightAccount] = {}
         self._counts = {name: int(earlier.get(name, 0)) for name in RUN_COUNTERS}
         self._rejected = Counter[str](earlier.get("rejected_by_cause", {}))
+        self._dropped = Counter[str](earlier.get("candidates_dropped", {}))
+        self.expectation: Expectation | None = None
+        self._expected_earlier = {key: earlier.get(key) for key in (PER_HOUR, PER_KM2)}
         self._latencies_ms = array("d")
         self._percentiles = (0, percentiles(self._latencies_ms))
         self._lock = threading.Lock()
@@ -68,6 +73,12 @@ class Ledger:
     def reject(self, cause: str) -> None:
         with self._lock:
             self._rejected[cause] += 1
+
+    def drop_candidates(self, now: Mapping[str, int], before: Mapping[str, int]) -> None:
+        """From an engine's counts by reason, now and when they were last taken. A count can fall."""
+        with self._lock:
+            self._dropped.update(now)
+            self._dropped.subtract(before)
 
     def alert(self, flight_number: int, latency_ms: float) -> None:
         with self._lock:
@@ -84,6 +95,8 @@ class Ledger:
                 **self._counts,
                 "messages_rejected": self._rejected.total(),
                 "rejected_by_cause": dict(self._rejected),
+                "candidates_dropped": dict(+self._dropped),
+                **(self.expectation.figures() if self.expectation else self._expected_earlier),
                 "latency_ms": self._latency_ms(),
             }
 

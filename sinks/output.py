@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from sinks.expectation import Expectation
 from sinks.feed.announcer import Announcer
 from sinks.feed.publisher import Publisher
 from sinks.folder.archive import Archive
@@ -47,6 +48,7 @@ class Output:
         self._last_number = self.claim.unfinished.number if self.claim.unfinished else None
         self._losses: dict[LossCause, list[int]] = {}
         self._stop_line = 0
+        self._rate: float | None = settings.get("detection", {}).get("false_alarm_rate")
         self.flights_closed = 0
 
     def open_flight(self, flight: Flight, simulated: bool, origin: int = 0, resume_at: int | None = None) -> None:
@@ -57,6 +59,7 @@ class Output:
             self.ledger.flights[label.number] = FlightAccount(label, FlightPaths.of(Path(), label.number).scores.name)
         self._account = self.ledger.flights[self._last_number]
         self._account.ended = None
+        self.ledger.expectation = Expectation(flight, self._rate) if self._rate else None
         self._writer = FlightWriter(self.claim.path, self._account.label, origin)
         self._stop_line = origin if resume_at is None else resume_at
         self.announcer.start(self._account.label, start_message(self._account.label, self._stop_line))
@@ -75,6 +78,10 @@ class Output:
             pixels = count_scored(line.scores)
             account.counts["lines_scored"] += 1
             account.counts["pixels_scored"] += pixels
+            if line.cloud_pixels:
+                self.ledger.count("pixels_under_cloud", line.cloud_pixels)
+            if self.ledger.expectation:
+                self.ledger.expectation.add(line, pixels)
             if line.degraded:
                 self._lose("degraded", line.number, line.number)
             if not pixels:

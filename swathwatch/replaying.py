@@ -44,6 +44,7 @@ def replay(
             logging.getLogger(__name__).warning(advice)
     finally:
         output.ledger.count("alerts_capped", engine.health().alerts_capped)
+        output.ledger.drop_candidates(engine.health().candidates_dropped, {})
         output.close_flight(ending)
         output.close()
     return output.ledger.totals()

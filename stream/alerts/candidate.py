@@ -55,8 +55,13 @@ class Candidate:
     def ground(self) -> Mask:
         """The pixels that are present, and not beside the peak."""
         ground = self.patch.present.copy()
-        window(ground, 2)[:] = False
+        ground[PATCH_REACH - 2 : PATCH_REACH + 3, PATCH_REACH - 2 : PATCH_REACH + 3] = False
         return ground
+
+    @property
+    def is_detail_alone(self) -> bool:
+        """Whether only local contrast raised it. A large faint object, or camouflage, keeps the ground's detail."""
+        return not any(peak > self.threshold for name, peak in self.peaks.items() if name not in ("fine", "medium"))
 
     def through(self, matrix: Floats) -> Floats:
         """(2, rows, lines, samples) from one of the palette's matrices, and 0 where absent."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from stream.arrays import Floats, Mask
+from stream.arrays import Doubles, Floats, Mask
 from stream.kernels.compiler import brief_kernel
 
 _TINY = 1e-20
@@ -16,8 +16,9 @@ _LOADING = 0.01
 class Shading(NamedTuple):
     """The change as one of light. Each is (lines, samples) and 0 where absent, and `brightness` has one for each pass.
 
-    `depth` is the share of the light that the darker pass lacks, positive where that is the reference. `likeness` is the
-    cosine between the change and the brighter spectrum: 1 if only the light changed. `brightness` is 1 on usual ground.
+    `depth` is the share of the light that the darker pass lacks, positive where that is the reference. `likeness` is
+    the cosine between the change and the brighter spectrum: 1 if only the light changed. `brightness` is 1 on usual
+    ground.
     """
 
     depth: Floats
@@ -28,7 +29,8 @@ class Shading(NamedTuple):
 def shading_of(bands: Floats, present: Mask) -> Shading:
     """From (2, bands, lines, samples). The passes' usual ratio in each band is taken out first."""
     ground = np.maximum(bands[:, :, 4:-4:2, 4:-4:2][:, :, present[4:-4:2, 4:-4:2]], _TINY, dtype=np.float64)
-    shading = Shading(*np.zeros((2, *present.shape), np.float32), np.zeros((2, *present.shape), np.float32))
+    maps = np.zeros((4, *present.shape), np.float32)
+    shading = Shading(maps[0], maps[1], maps[2:])
     if count := ground.shape[-1]:
         gains = np.sort(ground[0] / ground[1])[:, count // 2]
         _shade(bands, gains.astype(np.float32), np.sort(ground[0].sum(axis=0))[count // 2], *shading)
@@ -76,7 +78,7 @@ def detail_of(passes: Floats, present: Mask, ground: Mask) -> Floats:
 
 
 @brief_kernel
-def _take_detail(passes: Floats, present: Mask, scratch: Floats, out: Floats) -> None:
+def _take_detail(passes: Floats, present: Mask, scratch: Doubles, out: Floats) -> None:
     """Each pixel less the mean of the present ones in a square around it. `scratch` is (2, lines, samples)."""
     lines, samples = present.shape
     reach, counts, sums = _DETAIL_SIDE // 2, scratch[0], scratch[1]

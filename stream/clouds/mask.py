@@ -13,7 +13,7 @@ from stream.kernels.lanes import QUAD
 from stream.kernels.rings import MARGIN, row_width, zeros
 from stream.tuning import tuned
 
-_RIM = tuned("cloud.rim", 1, "pixels", "Cloud too thin to recognise still changes the spectrum.")
+_RIM = tuned("cloud.rim", 2, "pixels", "Cloud too thin to recognise still changes the spectrum.")
 _BESIDE = 1
 _OVER_BRIGHT_GROUND = tuned("cloud.over_bright_ground", 1.4, "factor", "Concrete and dry soil are no brighter.")
 _OVER_USUAL_GROUND = tuned("cloud.over_usual_ground", 2.5, "factor", "Cloud reflects 0.6, and usual ground 0.2.")
@@ -78,7 +78,9 @@ class CloudMask:
         width, self._marks = row_width(spectra.samples), zeros(_DEPTH, row_width(spectra.samples), dtype=np.uint8)
         rows = zeros(2, 2, width), zeros(2, width), zeros(2, COLUMN_ROWS, width)
         weights = brightness_weights(spectra)
-        self._sky = Sky(weights, *rows, self._marks, np.zeros(2), _least_brightness(spectra, weights), min(spacing, 1.0))
+        self._sky = Sky(
+            weights, *rows, self._marks, np.zeros(2), _least_brightness(spectra, weights), min(spacing, 1.0)
+        )
         self._near, self._cleared = zeros(spectra.samples, dtype=np.uint8), spectra.new_rows()
         self._steps_by_number = [0] * _DEPTH
         self._newest, self._last_cloud = 0, -_DEPTH

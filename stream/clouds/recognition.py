@@ -13,7 +13,7 @@ import numpy as np
 from stream.arrays import Bytes, Doubles, Floats
 from stream.kernels.compiler import lean_kernel
 from stream.kernels.rings import MARGIN
-from stream.schedule import LOOK_AHEAD_LINES
+from stream.records import LOOK_AHEAD_LINES
 from stream.tuning import tuned
 
 CLEAR, VEILED, CLOUD = range(3)

@@ -34,6 +34,7 @@ def _refit_without_cloud(
     for line in lines[:: 4 + spectra.samples // 256]:
         tiles.sample(placement.nominal(line) + np.array([[offset.real], [offset.imag]]), sampled)
         test, ground = present_channels(line.raw, spectra.test_binning), sampled[:, MARGIN : MARGIN + spectra.samples]
+        test = test[: spectra.samples]
         is_present = np.isfinite(test[:, 0]) & (ground[-1] > 0)
         tests.append(test[is_present])
         grounds.append(ground[:-1, is_present].T)

@@ -44,6 +44,8 @@ def command(
             lambda lines, label: terminal.with_progress(lines, len(recording), label),
         )
     print(f"{counts['alerts']:,} alerts; {terminal.line_counts(counts)}; {time.monotonic() - began_s:.1f} s")
+    for note in terminal.search_notes(counts):
+        print(note)
     if not counts["pixels_scored"]:
         terminal.error_console().print("No pixel could be scored: check that the reference covers this flight.")
     if report:

@@ -47,6 +47,7 @@ class Scoring:
         self._advised: set[str] = set()
         self._failed_s: float | None = None
         self._capped = 0
+        self._dropped: dict[str, int] = {}
 
     def score(self, line: ScanLine, queue_share: float, queued_lines: int) -> None:
         governor, now_s = self._governor, self._clock()
@@ -87,7 +88,8 @@ class Scoring:
     def take_health(self) -> None:
         self._vitals.health = health = self.engine.health()
         self._output.ledger.count("alerts_capped", health.alerts_capped - self._capped)
-        self._capped = health.alerts_capped
+        self._output.ledger.drop_candidates(health.candidates_dropped, self._dropped)
+        self._capped, self._dropped = health.alerts_capped, health.candidates_dropped
         for subject, advice in advice_on(health.correction).items():
             if subject not in self._advised:
                 self._advised.add(subject)
@@ -132,5 +134,5 @@ class Scoring:
         except Exception as error:
             self._fail(error)
             return False
-        self._failed_s, self._capped = None, 0
+        self._failed_s, self._capped, self._dropped = None, 0, {}
         return True

@@ -49,6 +49,19 @@ def line_counts(counts: dict[str, Any]) -> str:
     return ", ".join([f"{counts['lines_scored']:,} lines scored", *losses])
 
 
+def search_notes(counts: dict[str, Any]) -> list[str]:
+    """What cloud hid, what the verifiers dropped, and what the threshold means."""
+    dropped = [f"{count:,} {reason}" for reason, count in sorted(counts["candidates_dropped"].items())]
+    units = {"false_alerts_per_hour": "an hour", "false_alerts_per_km2": "a square kilometre"}
+    expected = [f"{counts[key]:,g} {unit}" for key, unit in units.items() if counts[key] is not None]
+    notes = (
+        counts["pixels_under_cloud"] and f"Not searched for cloud: {counts['pixels_under_cloud']:,} pixels",
+        dropped and f"Candidates dropped: {', '.join(dropped)}",
+        expected and f"False alerts to expect on unchanged ground: about {', '.join(expected)}",
+    )
+    return [note for note in notes if isinstance(note, str)]
+
+
 def latencies(latency_ms: dict[str, float | None]) -> str:
     if latency_ms["max"] is None:
         return "no alerts to measure"

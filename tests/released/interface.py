@@ -19,7 +19,7 @@ from .driving import command, sent_by
 
 REQUIRES = " requires "
 # The keys of these maps are data, and not part of the format. Settings are listed on their own.
-_OPEN_MAPS = {"problems", "stage_ms", "rejected_by_cause", "pixels_not_searched", "settings"}
+_OPEN_MAPS = {"problems", "stage_ms", "rejected_by_cause", "pixels_not_searched", "candidates_dropped", "settings"}
 _PROTOCOLS = {"__iter__", "__enter__", "__exit__"}
 _EXPORTS = ("jsonl", "geojson", "kml", "csv", "cot", "html")
 

@@ -17,6 +17,8 @@ _PEAK_REACH, _SURROUND_REACH = 2, 5
 
 
 def leaning(candidate: Candidate) -> Verdict | None:
+    if not candidate.is_detail_alone:
+        return None
     own, other = candidate.detail
     side = 2 * _PEAK_REACH + 1
     moved = sliding_window_view(window(other, _PEAK_REACH + _FURTHEST), (side, side), axis=(1, 2))

@@ -13,7 +13,9 @@ _REACH = tuned("shadow.reach", 6, "pixels", "Further apart, two dark spots are a
 _DEPTH_RATIO = tuned("shadow.depth_ratio", 2.0, "factor", "Both spots are shadows of one thing, sampled differently.")
 _LEAST_PROMINENCE = tuned("shadow.least_prominence", 3.0, "factor", "Over the usual change of the ground around.")
 _TELLING_CHANNELS = 8
-_LARGEST_DOUBTFUL_PIXELS = tuned("shadow.largest_doubtful", 9, "pixels", "In few bands a black car looks like a shadow.")
+_LARGEST_DOUBTFUL_PIXELS = tuned(
+    "shadow.largest_doubtful", 9, "pixels", "In few bands a black car looks like a shadow."
+)
 _SURROUND = (5, 5)
 _FACTOR = 0.1
 

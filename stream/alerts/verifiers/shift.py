@@ -8,5 +8,7 @@ _TOLERANCE = tuned("shift.tolerance", 0.13, "share of the detail's energy", "Res
 
 
 def leftover_shift(candidate: Candidate) -> Verdict | None:
+    if not candidate.is_detail_alone:
+        return None
     share = unexplained_share(*candidate.detail, reach=1)
     return Verdict(max(share, 0) / _TOLERANCE, "shift") if share < _TOLERANCE else None
