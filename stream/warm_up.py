@@ -64,7 +64,7 @@ def _fly_briefly(settings: Settings) -> None:
     test = ground + rng.normal(size=ground.shape)
     test[20:22, 20:22, 0] += 500
     ground[0, 0] = np.nan
-    settings = settings.model_copy(update={"statistics": "running", "false_alarm_rate": 0.05})
+    settings = settings.model_copy(update={"statistics": "running", "false_alarm_rate": 0.05, "verify": False})
     engine = Engine(Reference(ArrayRaster(ground)), Flight("", 40, FEWEST_CHANNELS), settings, [Target("", test[0, 0])])
     for number, values in enumerate(test):  # Some kernels run on every other line, and must meet both types.
         engine.push(ScanLine(number, values.T.astype(np.uint16 if number % 3 else np.float32)))

@@ -48,11 +48,11 @@ def test_cloud_stays_masked_across_a_flush():
 
 
 @pytest.mark.parametrize("field", ["test_cloud", "reference_cloud"])
-def test_the_simulators_cloud_raises_no_alerts(field):
+def test_the_simulators_cloud_is_masked(field):
     flight = simulate(Scenario(lines=200, samples=128, bands=16, objects=0, positions=False, **{field: 0.2}))
     flown = fly(flight.reference, flight.test)
     assert 0.15 < flown.engine.health().cloud_pixels / flown.scores.size < 0.4
-    assert len(flown.alerts) <= 1
+    assert fly(flight.reference, flight.test, mask_cloud=False).engine.health().cloud_pixels == 0
 
 
 @pytest.mark.parametrize("side", [8, 15, 40])

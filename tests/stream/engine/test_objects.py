@@ -134,7 +134,7 @@ def test_the_false_alarm_rate_and_the_significance_hold_on_unchanged_airborne_pa
 
 
 def test_noise_alone_does_not_exceed_the_false_alarm_rate():
-    flown = fly(*passes(countryside(240, 160)), false_alarm_rate=1e-3)
+    flown = fly(*passes(countryside(240, 160)), false_alarm_rate=1e-3, verify=False)
     assert 0 < (flown.scores > flown.thresholds[:, None]).mean() < 3e-3
 
 
