@@ -51,9 +51,9 @@ class Settings(SettingsGroup):
 
     section = "detection"
 
-    preset: Literal["objects", "land-cover"] = Field(
+    preset: Literal["objects", "vehicles", "land-cover"] = Field(
         default="objects",
-        description="What to look for: objects up to 15 pixels across, or broad change between dates.",
+        description="What to look for: objects up to 15 pixels across, only those of 3 to 15, or broad change.",
     )
     detector: MethodName | None = Field(
         default=None, description="Run this published method alone, not the default chain."

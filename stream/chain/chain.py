@@ -52,7 +52,7 @@ class Chain:
             return None
         self._recent.append(Entry(Mode.REPEATED, step.line, step.places))
         self._describer.enter(step)
-        self._tail.learn(self._scores)
+        self._tail.learn(self._detector.ordinary(self._scores))
         too_soon = step.line.degraded and lines_seen < _FEWEST_LINES_TO_ALERT
         result = self._report(step, step.line, raises_alerts and not too_soon)
         self._stopwatch.lap("alert")
@@ -68,7 +68,7 @@ class Chain:
             return
         for entry in [*(Entry(Mode.REHEARSED, line) for line in reversed(lines)), *[BLANK] * DRAINING_STEPS]:
             if self._score(entry).mode is Mode.REHEARSED and self._is_fresh:
-                self._tail.learn(self._scores)
+                self._tail.learn(self._detector.ordinary(self._scores))
         self.pairer.end_rehearsal()
         for moments in self.context.moments if self._is_fresh else ():
             moments.discount(0 if self.context.settings.statistics == "whole" else _REHEARSAL_WEIGHT)
@@ -101,7 +101,7 @@ class Chain:
         if context.noise and newest.line and entry.mode is not Mode.REPEATED:
             context.noise.learn(newest.line.raw, pairer.spectra.test_binning, newest.test, pairer.ring.samples)
         paired = pairer.pair(newest)
-        context.misregistration = pairer.misregistration
+        context.misregistration, context.tail_fit = pairer.misregistration, self._tail.fit
         self._detector.score(paired, self._scores)
         self._stopwatch.lap("detect")
         due = pairer.step(paired - self._schedule.scoring_delay)

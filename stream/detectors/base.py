@@ -11,14 +11,14 @@ from stream.settings import Settings
 from stream.spectra.band_selection import RunningNoise
 from stream.spectra.basis import Basis
 from stream.statistics.moments import RunningMoments
-from stream.statistics.tail import TailShape
+from stream.statistics.tail import TailFit, TailShape
 
 FULL_EFFORT = 2
 
 
 @dataclass
 class Context:
-    """`targets` is (targets, test channels). The engine keeps `misregistration` and `effort` up to date.
+    """`targets` is (targets, test channels). The engine keeps `misregistration`, `effort` and `tail_fit` up to date.
 
     `noise` is None unless band selection is on. If the detector `starts_cold`, its first line is scored in earnest.
     `remainders` is None unless the pixels' spectra are kept.
@@ -33,6 +33,7 @@ class Context:
     misregistration: Misregistration
     starts_cold: bool = False
     effort: int = FULL_EFFORT
+    tail_fit: TailFit | None = None
     moments: list[RunningMoments] = field(default_factory=list)
     remainders: Remainders | None = None
 
@@ -57,6 +58,10 @@ class Detector(ABC):
     @abstractmethod
     def score(self, step: int, out: Floats) -> None:
         """The pair ring has just got `step`. Fill the padded row `out` for `step - look_ahead`, NaN where unscored."""
+
+    def ordinary(self, scores: Floats) -> Floats:
+        """The row that the threshold should learn from, given the `scores` just made."""
+        return scores
 
     def outlines(self, step: int, threshold: float) -> Floats | None:
         """Two padded rows for the step just scored, in units of score, if objects reach beyond their detections.

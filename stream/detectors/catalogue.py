@@ -32,7 +32,7 @@ def _published_plan(settings: Settings) -> Plan:
 
 def plan_for(settings: Settings) -> Plan:
     """Raises SwathwatchError for a combination of settings that makes no sense."""
-    if not settings.local_model and (settings.detector or settings.preset != "objects"):
+    if not settings.local_model and (settings.detector or settings.preset == "land-cover"):
         raise SwathwatchError("--no-local-model switches a stage of the default chain, which is not the one chosen")
     if settings.detector is not None:
         return _published_plan(settings)

@@ -1,5 +1,7 @@
 """The default detector: a table of scorers, each put on the first one's scale of chance, and the highest taken."""
 
+import numpy as np
+
 from stream.arrays import Floats
 from stream.detectors.base import Context, Detector
 from stream.detectors.default.broad_scale import BroadScale
@@ -7,6 +9,7 @@ from stream.detectors.default.fine_scale import FineScale
 from stream.detectors.default.local_scale import LOCAL_TAIL
 from stream.detectors.default.medium_scale import MediumScale
 from stream.detectors.default.merging import Rescaled
+from stream.detectors.default.objects import Objects
 from stream.detectors.default.scorer import Scorer
 from stream.detectors.default.spectral import SpectralScore, TargetScore
 from stream.kernels.rings import MARGIN, copy_row, row_width, zeros
@@ -32,7 +35,8 @@ class DefaultDetector(Detector):
     def __init__(self, context: Context) -> None:
         self._context = context
         self._scorers = [kind(context) for kind in SCORERS if kind.suits(context)]
-        self.look_ahead = max(scorer.look_ahead for scorer in self._scorers)
+        self._objects, self._due = Objects(context), 0
+        self.look_ahead = max(self._objects.look_ahead, *(scorer.look_ahead for scorer in self._scorers))
         self._first, *others = self._scorers
         self._others = [(each, Rescaled(each.scores, each.tail, self._first.tail, each.merging)) for each in others]
         self._outlining = next(rescaled for each, rescaled in self._others if each.merging.outlines)
@@ -44,15 +48,26 @@ class DefaultDetector(Detector):
                 scorer.score(step)
             else:
                 scorer.rest(step)
-        due = step - self.look_ahead
+        assert isinstance(self._first, FineScale)
+        self._objects.score(step, self._first.likeness)
+        due = self._due = step - self.look_ahead
         copy_row(self._first.scores[due], out)
         for scorer, rescaled in self._others:
             if scorer.has_scored(due):
                 rescaled.merge_into(out, due)
+        self._objects.join(due, out)
+
+    def ordinary(self, scores: Floats) -> Floats:
+        return self._objects.others_at(self._due)
 
     def outlines(self, step: int, threshold: float) -> Floats | None:
-        return self._outlines if self._outlining.outline(threshold, step, self._outlines) else None
+        weight = self._objects.weight
+        if not self._outlining.outline(threshold / weight, step, self._outlines):
+            return None
+        return self._outlines if weight == 1 else np.float32(weight) * self._outlines
 
     def scores_at(self, step: int, sample: int) -> dict[str, float]:
         others = {each.name: rescaled.at(step, sample) for each, rescaled in self._others if each.has_scored(step)}
-        return {self._first.name: float(self._first.scores[step][MARGIN + sample])} | others
+        scores = {self._first.name: float(self._first.scores[step][MARGIN + sample])} | others
+        weighed = {name: self._objects.weight * score for name, score in scores.items()}
+        return weighed | {self._objects.name: self._objects.at(sample)}

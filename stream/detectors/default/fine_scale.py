@@ -24,3 +24,8 @@ class FineScale(Scorer):
 
     def score(self, step: int) -> None:
         self._local.advance(step, thorough=self._context.effort == FULL_EFFORT)
+
+    @property
+    def likeness(self) -> float:
+        """The correlation between the passes' contrast, in the two leading components."""
+        return self._local.likeness

@@ -142,7 +142,7 @@ class LocalScale:
             vector_scratch=zeros(3 * rank, LANES),
             search_scratch=make_scratch(entries, rank),
         )
-        self._version = -1
+        self._version, self.likeness = -1, 0.0
         self._plan_search()
         self._searches = context.settings.lcra != 0 or context.settings.glrt is not False
         self.tail = Tail(pair.samples, LOCAL_TAIL, context.starts_cold)
@@ -174,6 +174,9 @@ class LocalScale:
         if self._version != moments.version:
             self._version = moments.version
             model.whitener[: 2 * rank], model.whitener[2 * rank :, rank:] = moments.whitener, moments.test_whitener
+            spreads, leading = np.sqrt(np.diag(moments.covariance)), min(rank, 2)
+            correlations = np.diag(moments.covariance, rank) / (spreads[:rank] * spreads[rank:])
+            self.likeness = float(correlations[:leading].mean()) if moments.version else 0.0
             _restate(model.contrast, model.whitener, model.features, model.patches, line)
 
     def _plan_search(self) -> None:

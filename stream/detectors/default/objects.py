@@ -1,0 +1,130 @@
+"""Objects of 3 to 15 pixels between unlike passes, where one pixel is weak evidence.
+
+The network's log odds are raised where the other scorers agree, turned into a chance by a fixed rule, and put on the
+threshold's scale. The rule is fixed so that a busy scene cannot raise it. The less alike the passes' detail is, the more
+this counts and the less the other scorers do. Between passes that are nearly the same it rests.
+"""
+
+import math
+
+import numpy as np
+
+from stream.arrays import Doubles, Floats
+from stream.detectors.base import FULL_EFFORT, Context
+from stream.detectors.default.object_inputs import INPUTS, STATISTICS, learn_inputs, take_inputs
+from stream.detectors.default.object_network import LOOK_AHEAD, Network, make_network, run_network
+from stream.kernels.compiler import brief_kernel, lean_kernel
+from stream.kernels.lanes import LANES, filled, if_less, load, maximum, store, total
+from stream.kernels.rings import MARGIN, Ring, copy_row, row_width, zeros
+from stream.kernels.stage import Bound, Stage, contents
+from stream.tuning import tuned
+
+_ALIKE = tuned("objects.alike", 0.8, "correlation", "From here on the local model finds objects of every size better.")
+_UNLIKE = tuned("objects.unlike", 0.68, "correlation", "Aircraft passes on other days agree this well or less.")
+_AGREEMENT = tuned("objects.agreement", 1.5, "log odds", "For each e-fold of the other scorers' highest score nearby.")
+_USUAL_CHANCE = 1e-5
+_FALL = tuned("objects.fall", 0.8, "e-folds of chance", "How much rarer false peaks are for each unit of log odds.")
+_COMMONEST = tuned("objects.commonest", 3e-4, "chance", "Commoner log odds would only blur the faintest objects' rank.")
+# By preset: the log odds that have the usual chance, and the factor on the other scorers between unlike passes.
+_WEIGHING = {
+    "objects": (
+        tuned("objects.odds", 2.0, "log odds", "Four in five alerts above this are right in towns."),
+        tuned("objects.others", 0.55, "factor", "A glaring object of one pixel must still pass."),
+    ),
+    "vehicles": (
+        tuned("vehicles.odds", 1.0, "log odds", "Three in four alerts above this are right in towns."),
+        tuned("vehicles.others", 0.25, "factor", "Only a glaring object that the network does not know still passes."),
+    ),
+}
+_ODDS_WHEN_ALIKE = 4.0
+_NEAR_LINES, _NEAR_SAMPLES = 3, 2
+_LEARNT_EVERY, _FIRST_LINES = 4, 16
+
+
+@lean_kernel
+def _advance(bound: Bound[tuple[Floats, Doubles, Network, Floats]], step: int, learns: int, scores: bool) -> None:
+    pair, statistics, network, logits = contents(bound)
+    if learns:
+        learn_inputs(pair[step % len(pair)], statistics, learns)
+    if scores:
+        take_inputs(pair[step % len(pair)], statistics, network.inputs[step % len(network.inputs)])
+        if step % 2 == 0:
+            run_network(network, step, logits)
+
+
+@brief_kernel
+def join(
+    logits: Floats, others: Floats, rule: tuple[float, float, float, float, float], own: Floats, out: Floats
+) -> None:
+    """With `rule` (weight, agreement, least odds, score there, growth), `out` becomes the higher of weight * out and
+    own = score * exp(growth * (odds - least odds)), or 0 under the least odds.
+
+    odds = logit + agreement * (ln(0.5 + the highest of the rows of `others` within _NEAR_SAMPLES) - 1).
+    """
+    weight, agreement, least, score, growth = rule
+    for start in range(MARGIN, len(out) - MARGIN, LANES):
+        store(weight * load(out, start), out, start)
+        store(filled(0), own, start)
+        if not total(if_less(least - 3 * agreement, load(logits, start), 1, 0)):
+            continue
+        near = filled(0)
+        for line in range(len(others)):
+            for offset in range(-_NEAR_SAMPLES, _NEAR_SAMPLES + 1):
+                near = maximum(load(others, line, start + offset), near)
+        store(near, own, start)
+        for column in range(start, start + LANES):
+            odds = logits[column] + agreement * min(math.log(0.5 + own[column]) - 1, 3)
+            own[column] = score * math.exp(growth * min(odds - least, 40)) if odds > least else 0
+            if own[column] > out[column]:
+                out[column] = own[column]
+
+
+class Objects:
+    """Call `score` for each step of the pair ring, and then `join` with the other scorers' row that is due."""
+
+    name = "object"
+    look_ahead = LOOK_AHEAD
+
+    def __init__(self, context: Context) -> None:
+        self._context, width = context, row_width(context.pair.samples)
+        self._logits, self._others, self.scores = Ring(4, width), Ring(_NEAR_LINES, width), zeros(width)
+        statistics, network = np.zeros((2, STATISTICS, INPUTS)), make_network(context.pair.samples)
+        self._bound, self._stage = Bound((context.pair.data, statistics, network, self._logits.data)), Stage(_advance)
+        self._is_preset = context.settings.preset == "vehicles"
+        self._odds, self._weight = _WEIGHING[context.settings.preset]
+        self._unlikeness, self._lines, self._refilled_at = 0.0, 0, 0
+        self._has_joined = False
+
+    def score(self, step: int, likeness: float) -> None:
+        """`likeness` is the correlation of the passes' detail."""
+        self._unlikeness = 1.0 if self._is_preset else min(max((_ALIKE - likeness) / (_ALIKE - _UNLIKE), 0), 1)
+        is_wanted = self._unlikeness > 0 and (self._is_preset or self._context.effort == FULL_EFFORT)
+        if not is_wanted:
+            self._refilled_at = step + LOOK_AHEAD + 2
+        self._lines += 1
+        learns = 1 if self._lines <= _FIRST_LINES else 0 if step % _LEARNT_EVERY else _LEARNT_EVERY
+        if learns or is_wanted:
+            self._stage.run(self._bound, step, learns, is_wanted)
+
+    def join(self, due: int, out: Floats) -> None:
+        copy_row(out, self._others[due])
+        fit = self._context.tail_fit
+        self._has_joined = fit is not None and fit.power_law and due >= self._refilled_at
+        if not (fit and self._has_joined):
+            return
+        usual = self._odds + _ODDS_WHEN_ALIKE * (1 - self._unlikeness)
+        least = usual - math.log(_COMMONEST / _USUAL_CHANCE) / _FALL
+        rule = self.weight, _AGREEMENT, least, fit.score_at(_COMMONEST), _FALL / fit.steepness
+        join(self._logits[due], self._others.data, rule, self.scores, out)
+
+    @property
+    def weight(self) -> float:
+        """The factor on the other scorers in the row that was joined last."""
+        return 1 + self._unlikeness * (self._weight - 1) if self._has_joined else 1.0
+
+    def at(self, sample: int) -> float:
+        return float(self.scores[MARGIN + sample]) if self._has_joined else 0.0
+
+    def others_at(self, due: int) -> Floats:
+        """The other scorers' row as it was before `join`."""
+        return self._others[due]
