@@ -24,7 +24,7 @@ OBJECT_WEIGHT, LARGEST_LOSS = 3.0, 3.0
 
 
 class Network(nn.Module):
-    """One filter bank reads each pass at half resolution. Three layers compare them, and the last gives 2 x 2 pixels."""
+    """One filter bank reads each pass at half resolution. Three layers compare them. The last gives 2 x 2 pixels."""
 
     def __init__(self):
         super().__init__()

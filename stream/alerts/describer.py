@@ -28,8 +28,8 @@ from stream.reference.reference import Reference
 from stream.remainder.account import Account
 from stream.spectra.bands import resampling_matrix, share_bands
 
-# The peak is somewhere in its pixel.
-_PIXEL_ERROR = math.sqrt(1 / 6)
+# The peak is somewhere in its pixel, and the detections' centre is off the object's by this share of its size.
+_PIXEL_ERROR, _CENTRE_ERROR = math.sqrt(1 / 6), 0.1
 
 
 @dataclass(frozen=True)
@@ -252,7 +252,9 @@ class Describer:
         else:
             return None
         lines, samples = blob.last_line - blob.first_line + 1, blob.last_sample - blob.first_sample + 1
-        error = math.hypot(seen.error_samples, self._pairer.misregistration.rms_pixels)
+        error = math.hypot(
+            seen.error_samples, self._pairer.misregistration.rms_pixels, _CENTRE_ERROR * max(lines, samples)
+        )
         place = *centre, sample_m * math.hypot(error, _PIXEL_ERROR), max(lines * line_m, samples * sample_m)
         return Place(*place) if all(map(math.isfinite, place)) else None
 

@@ -1,7 +1,7 @@
 """What the object network is shown of each pass: its brightness and three colours, in a form that fits any sensor.
 
 With c a pixel's leading components and L the usual size of the first, light = c0 / L + _DARKEST. Brightness is
-2 sqrt(light), and a colour is c / L / light. Each is centred and scaled by its own running mean and spread in that pass,
+2 sqrt(light), and a colour is c / L / light. Each is centred and scaled by its running mean and spread in that pass,
 and then squashed, so that no value is beyond _SQUASH. A colour that the flight lacks is 0.
 """
 

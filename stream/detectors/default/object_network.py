@@ -59,8 +59,10 @@ def make_network(samples: int) -> Network:
     def layer(name: str, sources: Array, targets: Array, floor: float = 0.0) -> Layer:
         weights = trained_arrays()[f"{name}_weight"]
         weights = weights.reshape(len(weights) // 4, 4, -1).transpose(0, 2, 1).copy()
-        places = sources.reshape(len(row), -1), np.broadcast_to(targets, row.shape).ravel()
-        return Layer(weights, trained_arrays()[f"{name}_bias"], *(each.astype(np.int64) for each in places), floor)
+        sources, targets = sources.reshape(len(row), -1), np.broadcast_to(targets, row.shape).ravel()
+        return Layer(
+            weights, trained_arrays()[f"{name}_bias"], sources.astype(np.int64), targets.astype(np.int64), floor
+        )
 
     def ring(index: int, rows: Array) -> Array:
         return np.asarray(starts[index] + rows % _KEPT_ROWS * _WIDTH * columns)

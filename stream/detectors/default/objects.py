@@ -1,8 +1,8 @@
 """Objects of 3 to 15 pixels between unlike passes, where one pixel is weak evidence.
 
-The network's log odds are raised where the other scorers agree, turned into a chance by a fixed rule, and put on the
-threshold's scale. The rule is fixed so that a busy scene cannot raise it. The less alike the passes' detail is, the more
-this counts and the less the other scorers do. Between passes that are nearly the same it rests.
+The network's peaks are raised where the other scorers agree, and put on the threshold's scale by a fixed rule, which a
+busy scene cannot raise. The less alike the passes' detail is, the more this counts and the less the other scorers do.
+Between passes that are nearly the same it rests.
 """
 
 import math
@@ -14,7 +14,7 @@ from stream.detectors.base import FULL_EFFORT, Context
 from stream.detectors.default.object_inputs import INPUTS, STATISTICS, learn_inputs, take_inputs
 from stream.detectors.default.object_network import LOOK_AHEAD, Network, make_network, run_network
 from stream.kernels.compiler import brief_kernel, lean_kernel
-from stream.kernels.lanes import LANES, filled, if_less, load, maximum, store, total
+from stream.kernels.lanes import LANES, filled, if_less, load, store, total
 from stream.kernels.rings import MARGIN, Ring, copy_row, row_width, zeros
 from stream.kernels.stage import Bound, Stage, contents
 from stream.tuning import tuned
@@ -24,16 +24,16 @@ _UNLIKE = tuned("objects.unlike", 0.68, "correlation", "Aircraft passes on other
 _AGREEMENT = tuned("objects.agreement", 1.5, "log odds", "For each e-fold of the other scorers' highest score nearby.")
 _USUAL_CHANCE = 1e-5
 _FALL = tuned("objects.fall", 0.8, "e-folds of chance", "How much rarer false peaks are for each unit of log odds.")
-_COMMONEST = tuned("objects.commonest", 3e-4, "chance", "Commoner log odds would only blur the faintest objects' rank.")
+_COMMONEST = tuned("objects.commonest", 2e-3, "chance", "Commoner log odds would only blur the faintest objects' rank.")
 # By preset: the log odds that have the usual chance, and the factor on the other scorers between unlike passes.
 _WEIGHING = {
     "objects": (
-        tuned("objects.odds", 2.0, "log odds", "Four in five alerts above this are right in towns."),
-        tuned("objects.others", 0.55, "factor", "A glaring object of one pixel must still pass."),
+        tuned("objects.odds", 3.5, "log odds", "Four in five alerts above this are right in towns."),
+        tuned("objects.others", 0.45, "factor", "A glaring object of one pixel must still pass."),
     ),
     "vehicles": (
-        tuned("vehicles.odds", 1.0, "log odds", "Three in four alerts above this are right in towns."),
-        tuned("vehicles.others", 0.25, "factor", "Only a glaring object that the network does not know still passes."),
+        tuned("vehicles.odds", 2.8, "log odds", "Three in four alerts above this are right in towns."),
+        tuned("vehicles.others", 0.12, "factor", "Only a glaring object that the network does not know still passes."),
     ),
 }
 _ODDS_WHEN_ALIKE = 4.0
@@ -54,36 +54,41 @@ def _advance(bound: Bound[tuple[Floats, Doubles, Network, Floats]], step: int, l
 
 @brief_kernel
 def join(
-    logits: Floats, others: Floats, rule: tuple[float, float, float, float, float], own: Floats, out: Floats
+    logits: Floats, line: int, others: Floats, rule: tuple[float, float, float, float, float], own: Floats, out: Floats
 ) -> None:
     """With `rule` (weight, agreement, least odds, score there, growth), `out` becomes the higher of weight * out and
-    own = score * exp(growth * (odds - least odds)), or 0 under the least odds.
+    own = score * exp(growth * (odds - least odds)). That is 0 under the least odds, and off the peaks of `logits`.
 
     odds = logit + agreement * (ln(0.5 + the highest of the rows of `others` within _NEAR_SAMPLES) - 1).
+    `logits` and `others` are rings of padded rows.
     """
     weight, agreement, least, score, growth = rule
     for start in range(MARGIN, len(out) - MARGIN, LANES):
         store(weight * load(out, start), out, start)
         store(filled(0), own, start)
-        if not total(if_less(least - 3 * agreement, load(logits, start), 1, 0)):
+        if not total(if_less(least - 3 * agreement, load(logits, line % len(logits), start), 1, 0)):
             continue
-        near = filled(0)
-        for line in range(len(others)):
-            for offset in range(-_NEAR_SAMPLES, _NEAR_SAMPLES + 1):
-                near = maximum(load(others, line, start + offset), near)
-        store(near, own, start)
         for column in range(start, start + LANES):
-            odds = logits[column] + agreement * min(math.log(0.5 + own[column]) - 1, 3)
-            own[column] = score * math.exp(growth * min(odds - least, 40)) if odds > least else 0
-            if own[column] > out[column]:
-                out[column] = own[column]
+            logit = highest = logits[line % len(logits), column]
+            if logit < least - 3 * agreement:
+                continue
+            near = 0.0
+            for row in range(_NEAR_LINES):
+                for offset in range(-_NEAR_SAMPLES, _NEAR_SAMPLES + 1):
+                    near = max(near, others[row, column + offset]) if others[row, column + offset] > 0 else near
+                    highest = max(highest, logits[(line + row - 1) % len(logits), column + offset])
+            odds = logit + agreement * min(math.log(0.5 + near) - 1, 3)
+            if odds > least and logit == highest:
+                own[column] = score * math.exp(min(growth * (odds - least), 40))
+                if own[column] > out[column]:
+                    out[column] = own[column]
 
 
 class Objects:
     """Call `score` for each step of the pair ring, and then `join` with the other scorers' row that is due."""
 
     name = "object"
-    look_ahead = LOOK_AHEAD
+    look_ahead = LOOK_AHEAD + 1
 
     def __init__(self, context: Context) -> None:
         self._context, width = context, row_width(context.pair.samples)
@@ -114,8 +119,11 @@ class Objects:
             return
         usual = self._odds + _ODDS_WHEN_ALIKE * (1 - self._unlikeness)
         least = usual - math.log(_COMMONEST / _USUAL_CHANCE) / _FALL
-        rule = self.weight, _AGREEMENT, least, fit.score_at(_COMMONEST), _FALL / fit.steepness
-        join(self._logits[due], self._others.data, rule, self.scores, out)
+        # Its faintest peaks lie among the other scorers' common scores, so that they hide no object of a pixel or two.
+        lowest = self.weight * fit.score_at(_COMMONEST)
+        growth = math.log(fit.score_at(_USUAL_CHANCE) / lowest) / (usual - least)
+        rule = self.weight, _AGREEMENT, least, lowest, growth
+        join(self._logits.data, due, self._others.data, rule, self.scores, out)
 
     @property
     def weight(self) -> float:

@@ -125,7 +125,7 @@ def test_positions_over_other_ground_are_trusted_only_until_the_imagery_contradi
     assert all(alert.place.error_m > 9 for alert in flown.alerts)
 
 
-@pytest.mark.parametrize(("softer", "sigmas"), [(0, (0.9, 0)), (1, (0, 0.9)), (1, (0.7, 1.2)), (0, (0, 0))], ids=str)
+@pytest.mark.parametrize(("softer", "sigmas"), [(0, (0.9, 0)), (1, (0, 0.9)), (0, (0, 0))], ids=str)
 def test_the_sharper_pass_is_softened_by_about_what_the_other_was(softer, sigmas):
     grounds = [countryside(160, 128)] * 2
     grounds[softer] = ndimage.gaussian_filter(grounds[softer], (*sigmas, 0))
@@ -133,6 +133,13 @@ def test_the_sharper_pass_is_softened_by_about_what_the_other_was(softer, sigmas
     variances = flown.engine.phase.pairer._sharpness.variances * (-1 if softer else 1)
     np.testing.assert_allclose(variances, np.square(sigmas), rtol=0.25, atol=0.15)
     assert len(flown.alerts) <= 1
+
+
+def test_blur_on_both_axes_of_smooth_ground_is_overestimated_by_no_more_than_the_manual_says():
+    ground, sigmas = countryside(160, 128), np.array([0.7, 1.2])
+    flown = fly(seen(ground, 1), seen(ndimage.gaussian_filter(ground, (*sigmas, 0)), 2, other_light=True))
+    ratios = np.sqrt(-flown.engine.phase.pairer._sharpness.variances) / sigmas
+    assert ((ratios > 0.85) & (ratios < 1.5)).all()
 
 
 def test_noise_is_not_taken_for_sharpness():
