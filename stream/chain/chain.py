@@ -102,6 +102,7 @@ class Chain:
             context.noise.learn(newest.line.raw, pairer.spectra.test_binning, newest.test, pairer.ring.samples)
         paired = pairer.pair(newest)
         context.misregistration, context.tail_fit = pairer.misregistration, self._tail.fit
+        context.is_confirmed = pairer.ever_locked or pairer.lock == "off"
         self._detector.score(paired, self._scores)
         self._stopwatch.lap("detect")
         due = pairer.step(paired - self._schedule.scoring_delay)

@@ -33,6 +33,7 @@ class Context:
     misregistration: Misregistration
     starts_cold: bool = False
     effort: int = FULL_EFFORT
+    is_confirmed: bool = True
     tail_fit: TailFit | None = None
     moments: list[RunningMoments] = field(default_factory=list)
     remainders: Remainders | None = None

@@ -27,5 +27,5 @@ class FineScale(Scorer):
 
     @property
     def likeness(self) -> float:
-        """The correlation between the passes' contrast, in the two leading components."""
+        """The correlation between the passes' contrast, in up to four leading components."""
         return self._local.likeness

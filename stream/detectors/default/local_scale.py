@@ -174,7 +174,7 @@ class LocalScale:
         if self._version != moments.version:
             self._version = moments.version
             model.whitener[: 2 * rank], model.whitener[2 * rank :, rank:] = moments.whitener, moments.test_whitener
-            spreads, leading = np.sqrt(np.diag(moments.covariance)), min(rank, 2)
+            spreads, leading = np.sqrt(np.diag(moments.covariance)), min(rank, 4)
             correlations = np.diag(moments.covariance, rank) / (spreads[:rank] * spreads[rank:])
             self.likeness = float(correlations[:leading].mean()) if moments.version else 0.0
             _restate(model.contrast, model.whitener, model.features, model.patches, line)

@@ -36,7 +36,8 @@ _WEIGHING = {
         tuned("vehicles.others", 0.12, "factor", "Only a glaring object that the network does not know still passes."),
     ),
 }
-_ODDS_WHEN_ALIKE = 4.0
+# More is asked between like passes, and before any lock: on other ground, everything has come or gone.
+_ODDS_WHEN_ALIKE = _ODDS_WHEN_UNCONFIRMED = 4.0
 _NEAR_LINES, _NEAR_SAMPLES = 3, 2
 _LEARNT_EVERY, _FIRST_LINES = 4, 16
 
@@ -118,6 +119,7 @@ class Objects:
         if not (fit and self._has_joined):
             return
         usual = self._odds + _ODDS_WHEN_ALIKE * (1 - self._unlikeness)
+        usual += 0 if self._context.is_confirmed else _ODDS_WHEN_UNCONFIRMED
         least = usual - math.log(_COMMONEST / _USUAL_CHANCE) / _FALL
         # Its faintest peaks lie among the other scorers' common scores, so that they hide no object of a pixel or two.
         lowest = self.weight * fit.score_at(_COMMONEST)

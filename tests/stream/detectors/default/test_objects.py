@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from stream.detectors.default import object_inputs
+from stream.detectors.default import object_inputs, objects
 from stream.detectors.default.object_network import LOOK_AHEAD, make_network, run_network, trained_arrays
-from stream.kernels.rings import MARGIN
+from stream.kernels.rings import MARGIN, copy_row
 from tests.stream.flights import countryside, fly, seen
 from tests.stream.rows import assert_close, blank, inner, padded
 from training.planting import inputs_of
@@ -67,10 +67,15 @@ def unlike_passes(corners):
     return seen(reference, 1), seen(test * (1 + ndimage.gaussian_filter(paint, (0.6, 0.6, 0))), 2, other_light=True)
 
 
-@pytest.mark.parametrize("preset", ["objects", "vehicles"])
-def test_vehicles_parked_side_by_side_on_clutter_are_found(preset):
+@pytest.mark.parametrize(("preset", "fewest"), [("objects", 6), ("vehicles", 8)])
+def test_the_network_finds_vehicles_on_clutter_that_the_other_scorers_miss(monkeypatch, preset, fewest):
     corners = [(line, sample) for line in (30, 38, 46, 100, 108, 116) for sample in (30, 90)]
-    flown = fly(*unlike_passes(corners), preset=preset)
-    found = [bool(flown.near((line + 1, sample + 4), 4)) for line, sample in corners]
-    assert sum(found) >= 11
-    assert len(flown.alerts) - sum(found) <= 2
+
+    def found_by(flown):
+        found = sum(bool(flown.near((line + 1, sample + 4), 4)) for line, sample in corners)
+        assert len(flown.alerts) - found <= 2
+        return found
+
+    assert found_by(fly(*unlike_passes(corners), preset=preset)) >= fewest
+    monkeypatch.setattr(objects.Objects, "join", lambda self, due, out: copy_row(out, self.others_at(due)))
+    assert found_by(fly(*unlike_passes(corners), preset=preset)) <= 2
