@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyproj import Geod
 from scipy import ndimage
+from scipy.interpolate import CubicSpline
 
 from sensors.navigation.camera import CameraModel
 from sensors.navigation.maps import MapPixels
@@ -33,6 +34,37 @@ class Route:
     camera: Camera
 
 
+@dataclass(frozen=True)
+class Course:
+    """How the aircraft truly flies. `nadirs` and the unit steps `forward` are (lines, 2) rows and columns.
+
+    `attitudes` is (lines, 3): roll, pitch, and the heading less that of `forward`, in degrees.
+    """
+
+    nadirs: Doubles
+    forward: Doubles
+    attitudes: Doubles
+
+
+@dataclass(frozen=True)
+class Mount:
+    """What the camera's settings do not say: how crooked it sits, and how late its navigation is."""
+
+    roll_deg: float = 0.0
+    pitch_deg: float = 0.0
+    heading_deg: float = 0.0
+    lag_s: float = 0.0
+
+    def true_camera(self, stated: Camera) -> Camera:
+        faults = {
+            "boresight_roll_deg": self.roll_deg,
+            "boresight_pitch_deg": self.pitch_deg,
+            "boresight_heading_deg": self.heading_deg,
+            "time_offset_s": self.lag_s,
+        }
+        return stated.model_copy(update={name: getattr(stated, name) + fault for name, fault in faults.items()})
+
+
 def synthetic_shape(scenario: Scenario) -> tuple[int, int]:
     """The reference that a flight needs. Without positions it is what an earlier flight of that size would give."""
     lines, samples = scenario.lines or DEFAULT_LINES, scenario.samples or DEFAULT_SAMPLES
@@ -53,21 +85,35 @@ def fitted_size(scenario: Scenario, shape: tuple[int, int]) -> tuple[int, int]:
     return scenario.lines or max(int(lines), 16), scenario.samples or max(int(samples), 16)
 
 
-def fly(scenario: Scenario, size: tuple[int, int], relief: Floats, grid: MapGrid, rng: np.random.Generator) -> Route:
-    lines, samples = size
+def straight_course(scenario: Scenario, size: tuple[int, int], shape: tuple[int, ...]) -> Course:
+    forward = track_axes(scenario)[0]
+    ahead = _altitude(scenario, size[1]) * np.sin(np.radians(scenario.look_forward_deg))
+    nadirs = _track(scenario, size, shape) - ahead * forward
+    return Course(nadirs, np.tile(forward, (size[0], 1)), np.zeros((size[0], 3)))
+
+
+def fly(
+    scenario: Scenario,
+    course: Course,
+    samples: int,
+    relief: Floats,
+    grid: MapGrid,
+    rng: np.random.Generator,
+    mount: Mount | None = None,
+) -> Route:
+    nadirs, forward, mount = course.nadirs, course.forward, mount or Mount()
+    lines, right = len(nadirs), forward[:, ::-1] * (1, -1)
+    size = lines, samples
     wobble_rng, error_rng, warp_rng, shake_rng = rng.spawn(4)
     chart = MapPixels(grid)
-    forward, right = track_axes(scenario)
-    altitude = samples / 2 / np.tan(np.radians(scenario.swath_angle_deg / 2))
-    tilt = np.radians(scenario.look_forward_deg)
-    nadirs = _track(scenario, size, relief.shape) - altitude * np.sin(tilt) * forward
+    altitude, tilt = _altitude(scenario, samples), np.radians(scenario.look_forward_deg)
 
     here = chart.points(nadirs)
     headings = _ELLIPSOID.inv(*here.T, *chart.points(nadirs + forward).T)[0]
     pixel_m = np.mean(_ELLIPSOID.inv(*here.T, *chart.points(nadirs + right).T)[2])
     height_m = GROUND_HEIGHT_M + altitude * np.cos(tilt) * pixel_m
-    attitudes = _attitudes(scenario, lines)
-    attitudes[:, 0] += np.degrees(np.arctan(scenario.roll_wobble * _wobble(wobble_rng, lines) / altitude))
+    attitudes = course.attitudes + _attitudes(scenario, lines)
+    attitudes[:, 0] += np.degrees(np.arctan(scenario.roll_wobble * wobble(wobble_rng, lines) / altitude))
     attitudes[:, 2] = (attitudes[:, 2] + headings) % 360
 
     # With sample 0 on the right, a flight down the rows sees the reference as it is stored and not its mirror image.
@@ -77,12 +123,12 @@ def fly(scenario: Scenario, size: tuple[int, int], relief: Floats, grid: MapGrid
         boresight_pitch_deg=scenario.look_forward_deg,
         ground_height_m=GROUND_HEIGHT_M,
     )
-    model = CameraModel(camera, samples)
+    model, true_model = CameraModel(camera, samples), CameraModel(mount.true_camera(camera), samples)
 
     def poses(points: Doubles) -> list[Pose]:
         return [Pose(*row) for row in np.column_stack([points, np.full(lines, height_m), attitudes]).tolist()]
 
-    places = chart.pixels(np.array([model.locate(pose) for pose in poses(here)]))
+    places = chart.pixels(np.array([true_model.locate(pose) for pose in poses(here)]))
     if not np.isfinite(places).all():
         raise SwathwatchError("the simulated camera looks above the horizon; ask for less roll, tilt or swath angle")
     if scenario.misregistration:
@@ -92,6 +138,10 @@ def fly(scenario: Scenario, size: tuple[int, int], relief: Floats, grid: MapGrid
         lean = (nadirs[:, None] - places) / (altitude * np.cos(tilt)) * scenario.building_height
         places += lean * _first_hit(places, lean, relief)[..., None]
     fixes = chart.points(nadirs + _navigation_error(scenario, lines, error_rng))
+    if mount.lag_s:
+        late = mount.lag_s * scenario.lines_per_second
+        fixes, attitudes = _delayed(fixes, late), _delayed(attitudes, late)
+        attitudes[:, 2] %= 360
     held = fixes[np.arange(lines) // scenario.lines_per_fix * scenario.lines_per_fix]
     reported = [_misreported(pose, scenario) for pose in poses(held)]
     return Route(places, np.array([model.locate(pose) for pose in reported]), reported, camera)
@@ -101,6 +151,16 @@ def track_axes(scenario: Scenario) -> Doubles:
     """Unit steps in (row, column), forward and to the right."""
     sine, cosine = np.sin(np.radians(scenario.heading_deg)), np.cos(np.radians(scenario.heading_deg))
     return np.array([[-cosine, sine], [sine, cosine]]).round(12)
+
+
+def _altitude(scenario: Scenario, samples: int) -> float:
+    """In pixels, along the camera's axis."""
+    return float(samples / 2 / np.tan(np.radians(scenario.swath_angle_deg / 2)))
+
+
+def _delayed(degrees: Doubles, lines: float) -> Doubles:
+    numbers = np.arange(len(degrees))
+    return np.asarray(CubicSpline(numbers, np.unwrap(degrees, period=360, axis=0), bc_type="natural")(numbers - lines))
 
 
 def _track(scenario: Scenario, size: tuple[int, int], shape: tuple[int, ...]) -> Doubles:
@@ -134,7 +194,7 @@ def _attitudes(scenario: Scenario, lines: int) -> Doubles:
     return np.asarray(attitudes - attitudes.mean(axis=0))
 
 
-def _wobble(rng: np.random.Generator, lines: int) -> Doubles:
+def wobble(rng: np.random.Generator, lines: int) -> Doubles:
     """A slow swing and a quicker one, which together reach 1."""
     periods, phases = rng.uniform((150, 50), (250, 80)), rng.uniform(0, 2 * np.pi, 2)
     swing: Doubles = np.sin(2 * np.pi * np.arange(lines)[:, None] / periods + phases) @ (1, 0.4)

@@ -18,7 +18,16 @@ from sensors.simulator.landscape import synthetic_ground
 from sensors.simulator.objects import plant
 from sensors.simulator.optics import Optics, blur_kernel, in_pixels_of, scaled_grid
 from sensors.simulator.pairs import misregistered_pair, pixel_grid
-from sensors.simulator.route import DEFAULT_LINES, DEFAULT_SAMPLES, Route, fitted_size, fly, synthetic_shape, track_axes
+from sensors.simulator.route import (
+    DEFAULT_LINES,
+    DEFAULT_SAMPLES,
+    Route,
+    fitted_size,
+    fly,
+    straight_course,
+    synthetic_shape,
+    track_axes,
+)
 from sensors.simulator.scenario import SPECTRAL_FAULTS, Scenario
 from sensors.simulator.shadows import with_tall_things
 from sensors.simulator.surfaces import Surface, sampled_at, sampled_surface, stored_surface
@@ -50,6 +59,7 @@ class Simulation:
     route: Route | None
     grid: MapGrid | None
     reference_wavelengths_nm: tuple[float, ...] | None
+    start_ns: int = START_NS
 
     @cached_property
     def reference(self) -> Array:
@@ -68,7 +78,7 @@ class Simulation:
         return ArrayRaster(self.reference, self.reference_wavelengths_nm, grid=self.grid, name="simulated reference")
 
     def time_ns(self, number: int) -> int:
-        return START_NS + round(number * 1e9 / self.scenario.lines_per_second)
+        return self.start_ns + round(number * 1e9 / self.scenario.lines_per_second)
 
     def lines(self) -> Iterator[ScanLine]:
         for number, values in enumerate(self.test):
@@ -88,9 +98,8 @@ def simulate(scenario: Scenario | None = None, ground: Raster | None = None) -> 
     if scenario.pair:
         land, shifted, places = misregistered_pair(scenario, land, route_rng)
     else:
-        pixel_m = scenario.ground_pixel_m
-        grid = land.grid or MapGrid(HOME_CRS, (pixel_m, 0.0, HOME_EASTING, 0.0, -pixel_m, HOME_NORTHING))
-        route = fly(scenario, size, land.relief, grid, route_rng)
+        grid = map_of(land, scenario)
+        route = fly(scenario, straight_course(scenario, size, land.shape), size[1], land.relief, grid, route_rng)
         places = route.places
     if not scenario.positions:
         route = grid = None
@@ -131,7 +140,7 @@ def simulate(scenario: Scenario | None = None, ground: Raster | None = None) -> 
     reference = expose(
         "departure", first_surface, own_pixels, first_light, _reference_optics(scenario), reference_cloud
     )
-    test = expose("arrival", later_surface, places, later_light, _test_optics(scenario), test_cloud)
+    test = expose("arrival", later_surface, places, later_light, flight_optics(scenario), test_cloud)
     if scenario.reference_pixel < 1:
         reference = made_finer(reference, land, scenario.reference_pixel, grain_rng)
     reference_nm = land.wavelengths_nm
@@ -150,16 +159,29 @@ def simulate(scenario: Scenario | None = None, ground: Raster | None = None) -> 
     return Simulation(scenario, flight, truth, reference, test, route, reference_grid, reference_nm)
 
 
+def map_of(land: Ground, scenario: Scenario) -> MapGrid:
+    pixel_m = scenario.ground_pixel_m
+    return land.grid or MapGrid(HOME_CRS, (pixel_m, 0.0, HOME_EASTING, 0.0, -pixel_m, HOME_NORTHING))
+
+
 def _land(scenario: Scenario, image: Raster | None, rng: np.random.Generator) -> tuple[Ground, tuple[int, int]]:
     """The ground, and the lines and samples of the flight over it."""
     if image is None:
         shape, size = synthetic_shape(scenario), (scenario.lines or DEFAULT_LINES, scenario.samples or DEFAULT_SAMPLES)
-        _check_memory(scenario, shape, SYNTHETIC_PIXEL_BYTES, size)
-        return synthetic_ground(rng, shape, scenario.bands), size
-    shape = image.info.lines, image.info.samples
-    size = fitted_size(scenario, shape)
-    _check_memory(scenario, shape, REAL_VALUE_BYTES * image.info.bands, size)
-    return with_buildings(real_ground(image), rng) if scenario.building_height else real_ground(image), size
+    else:
+        shape = image.info.lines, image.info.samples
+        size = fitted_size(scenario, shape)
+    return ground_under(scenario, image, shape, size, rng), size
+
+
+def ground_under(
+    scenario: Scenario, image: Raster | None, shape: tuple[int, int], size: tuple[int, int], rng: np.random.Generator
+) -> Ground:
+    """A ground of `shape`, if it fits in memory together with so many lines and samples."""
+    _check_memory(scenario, shape, REAL_VALUE_BYTES * image.info.bands if image else SYNTHETIC_PIXEL_BYTES, size)
+    if image is None:
+        return synthetic_ground(rng, shape, scenario.bands)
+    return with_buildings(real_ground(image), rng) if scenario.building_height else real_ground(image)
 
 
 def _lights(
@@ -186,7 +208,7 @@ def _reference_optics(scenario: Scenario) -> Optics:
     return Optics(blur_kernel(sigmas, track_axes(scenario)), max(scenario.reference_pixel, 1))
 
 
-def _test_optics(scenario: Scenario) -> Optics:
+def flight_optics(scenario: Scenario) -> Optics:
     return Optics(blur_kernel((scenario.test_blur_along / scenario.speed_ratio, scenario.test_blur_across), np.eye(2)))
 
 
