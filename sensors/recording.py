@@ -16,8 +16,8 @@ from sensors.files.settings import Reading
 from sensors.navigation.camera import CameraModel
 from sensors.navigation.pose import Pose
 from sensors.navigation.settings import Camera
-from sensors.recorded_files import LOCATED, RECEIVED, RecordedFiles
-from stream.arrays import Doubles
+from sensors.recorded_files import LOCATED, POSED, RECEIVED, Description, RecordedFiles
+from stream.arrays import Array, Doubles
 from stream.errors import SwathwatchError
 from stream.records import Flight, ScanLine
 from stream.reference.raster import MapGrid
@@ -35,8 +35,9 @@ BLOCK_VALUES = 2_000_000
 class Recording:
     """A cube, or one flight in several files, with positions of its own or from a locations file or a navigation log.
 
-    What `Recorder` wrote brings its own positions, times, line numbers and gaps. With a log but no camera geometry,
-    lines have poses and asking for their positions is an error. `raster` is the cube: its row 0 is `first_line`.
+    What `Recorder` wrote brings its own positions, poses, times, line numbers and gaps, and its poses are placed again
+    if `camera` says how. With a log but no camera geometry, lines have poses and asking for their positions is an
+    error. `raster` is the cube: its row 0 is `first_line`. The poses in `track` are those at `camera`'s time offset.
     """
 
     def __init__(
@@ -53,11 +54,12 @@ class Recording:
             raise SwathwatchError("give --locations or --navigation, not both")
         given = [] if isinstance(paths, FileRaster) else [paths] if isinstance(paths, str | Path) else paths
         parts = [Path(path) for path in given]
-        self._camera = camera or Camera()
+        self._given_camera = self.camera = camera or Camera()
         self._model: CameraModel | None = None
         self._locations: Locations | None = None
-        self._track: Track | None = None
+        self.track: Track | None = None
         self._chart: MapPixels | None = None
+        self._places_poses = False
         recorded = RecordedFiles.find(parts[0]) if len(parts) == 1 else None
         described, reading = recorded.read_description() if recorded else None, reading or Reading()
         if described and reading.saturation is None:
@@ -81,8 +83,8 @@ class Recording:
             self._rows = np.arange(info.lines)
             self._times_ns = np.zeros(info.lines, np.int64)
             self._located = np.ones(info.lines, bool)
-            if recorded:
-                self._restore(recorded)
+            if recorded and described:
+                self._restore(recorded, described, keeps_poses=locations is None and navigation is None)
             if locations is not None:
                 self.use_locations(locations)
             if navigation is not None:
@@ -103,7 +105,7 @@ class Recording:
 
     @property
     def has_positions(self) -> bool:
-        return any(source is not None for source in (self._locations, self._track, self._chart))
+        return self._places_poses or self._locations is not None or self._chart is not None
 
     @property
     def is_placed(self) -> bool:
@@ -114,11 +116,12 @@ class Recording:
     def location_files(self) -> tuple[Path, ...]:
         return self._locations.files if self._locations else ()
 
-    def lines(self, *, positions: bool = True) -> Iterator[ScanLine]:
-        """Every line in order; it may be called again. `time_ns` is 0 where nothing tells the time."""
+    def lines(self, *, positions: bool = True, part: slice = slice(None)) -> Iterator[ScanLine]:
+        """Every line in order, or a `part` of them; it may be called again. `time_ns` is 0 if the time is unknown."""
         info = self.raster.info
         block = max(1, BLOCK_VALUES // (info.samples * info.bands))
-        for wanted in np.split(self._rows, np.flatnonzero(np.diff(self._rows // block)) + 1):
+        chosen = self._rows[part]
+        for wanted in np.split(chosen, np.flatnonzero(np.diff(chosen // block)) + 1):
             rows = slice(int(wanted[0]), int(wanted[-1]) + 1)
             values = self.raster.read(rows, slice(0, info.samples))
             places = self.positions(rows) if positions and self.has_positions else None
@@ -135,24 +138,24 @@ class Recording:
                 places[: stop - rows.start] = self._locations.read(slice(rows.start, stop))
         elif self._chart is not None:
             places = self._chart.points(np.moveaxis(np.mgrid[rows, : self.flight.samples], 0, -1).astype(np.float64))
-        elif self._track is not None:
-            self._model = self._model or CameraModel(self._camera, self.flight.samples)
+        elif self.track is not None and self._places_poses:
+            self._model = self._model or CameraModel(self.camera, self.flight.samples)
             for row in range(rows.start, rows.stop):
-                if (pose := self._track.pose(row)) is not None:
+                if (pose := self.track.pose(row)) is not None:
                     places[row - rows.start] = self._model.locate(pose)
         places[~self._located[rows]] = np.nan
         return places
 
     def pose(self, number: int) -> Pose | None:
-        """The aircraft's pose at a line, if a navigation log covers it."""
-        return self._track.pose(number - self.first_line) if self._track else None
+        """The aircraft's pose at a line, if it was recorded or a navigation log covers it."""
+        return self.track.pose(number - self.first_line) if self.track else None
 
     def use_locations(self, path: Path) -> None:
         """Take positions from a LOC or IGM file, in place of any others."""
         from sensors.navigation.locations import Locations
 
         self._forget_positions()
-        self._locations = Locations(path, self._camera.locations_crs)
+        self._locations = Locations(path, self.camera.locations_crs)
         ours, theirs = self.raster.info, self._locations.info
         # A header counts more lines than the flight has if a power cut left it short, or if it ends in dark lines.
         counted = self.raster.details.fields.get("lines", "").strip() == str(theirs.lines) and theirs.lines > ours.lines
@@ -170,12 +173,11 @@ class Recording:
         files = list(self.raster.details.files)
         parts = [file for file in files if is_header(file)] or files
         unix_s = np.where(self._times_ns, self._times_ns / 1e9, np.nan) if self._times_ns.any() else None
-        self._track = read_track(
-            path, Cubes(parts, self.raster.info.lines, self.flight.line_rate, unix_s), self._camera
-        )
-        self.flight = replace(self.flight, line_rate=self.flight.line_rate or self._track.line_rate)
-        if self._track.times_ns is not None and not self._times_ns.any():
-            self._times_ns = self._track.times_ns
+        self.track = read_track(path, Cubes(parts, self.raster.info.lines, self.flight.line_rate, unix_s), self.camera)
+        self._places_poses = True
+        self.flight = replace(self.flight, line_rate=self.flight.line_rate or self.track.line_rate)
+        if self.track.times_ns is not None and not self._times_ns.any():
+            self._times_ns = self.track.times_ns
 
     def use_map(self) -> None:
         """Take positions from the cube's own map, for a pass that was put on one before it was saved."""
@@ -220,11 +222,11 @@ class Recording:
         from sensors.navigation.locations import Locations
 
         try:
-            self._locations = Locations(own.open(), self._camera.locations_crs)
+            self._locations = Locations(own.open(), self.camera.locations_crs)
         except SwathwatchError as error:
             _log.warning("%s: its positions, %s, are not used: %s", self.flight.name, own.name, error)
 
-    def _restore(self, files: RecordedFiles) -> None:
+    def _restore(self, files: RecordedFiles, described: Description, keeps_poses: bool) -> None:
         index = files.read_index()[: self.raster.info.lines]
         self._rows = np.flatnonzero(index["flags"] & RECEIVED)
         if not len(self._rows):
@@ -232,13 +234,39 @@ class Recording:
         self._times_ns[: len(index)] = index["time_ns"]
         self._located[:] = False
         self._located[: len(index)] = index["flags"] & LOCATED > 0
-        if self._located.any():
+        if keeps_poses and (index["flags"] & POSED).any():
+            self._restore_poses(files, described, index)
+        elif keeps_poses and self._located.any() and self.camera.geometry():
+            _log.warning("%s: it has no poses, so the camera's settings apply only with --navigation", files.header)
+        if self._places_poses:
+            self._located[self._rows] = True
+        elif self._located.any():
             from sensors.navigation.locations import Locations
 
             self._locations = Locations(files.locations, "EPSG:4326", is_recorded=True)
 
+    def _restore_poses(self, files: RecordedFiles, described: Description, index: Array) -> None:
+        """The stored positions stand unless the camera's settings ask for others, or there are none."""
+        from sensors.navigation.recorded_poses import camera_for, recorded_track, sent_offset_s
+
+        given, stored = self.camera, files.read_poses()[: len(index)]
+        is_posed = index["flags"][: len(stored)] & POSED > 0
+        if not is_posed.any():
+            _log.warning("%s is missing or empty, so the recording has no poses", files.poses)
+            return
+        self.camera = camera_for(given, described.camera, sent_offset_s(stored, is_posed))
+        self.track = recorded_track(files.poses, stored, is_posed, self._times_ns, self.flight.line_rate, self.camera)
+        is_asked = bool(given.geometry()) or "time_offset_s" in given.model_fields_set
+        self._places_poses = self.camera.is_complete and (is_asked or not self._located.any())
+        if is_asked and not self._places_poses:
+            _log.warning(
+                "%s: its poses are not placed again, which needs the camera's angles and the ground's height",
+                files.header,
+            )
+
     def _forget_positions(self) -> None:
         if self._locations is not None:
             self._locations.close()
-        self._locations = self._track = self._chart = None
+        self._locations = self.track = self._chart = None
+        self.camera, self._model, self._places_poses = self._given_camera, None, False
         self._located[self._rows] = True

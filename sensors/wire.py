@@ -56,7 +56,10 @@ class Start:
 
 @dataclass(slots=True)
 class Line:
-    """`values` is a (bands, samples) view of the frame, or None once the line has been shed."""
+    """`values` is a (bands, samples) view of the frame, or None once the line has been shed.
+
+    `nav_offset_s` is the time offset with which the sender looked `nav` up in a log.
+    """
 
     flight: str
     number: int
@@ -70,6 +73,7 @@ class Line:
     sent_ns: int | None = None
     received_s: float = 0.0
     head_start: HeadStart | None = None
+    nav_offset_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,8 @@ def encode(message: WireMessage) -> list[Any]:
         "simulated": message.simulated,
         "sent_ns": message.sent_ns,
     }
+    if message.nav and message.nav_offset_s:
+        header["nav"]["time_offset_s"] = message.nav_offset_s
     frames = [msgpack.packb(header), np.ascontiguousarray(values.T if by_pixel else values)]
     if message.positions is not None:
         frames.append(np.ascontiguousarray(message.positions, POSITION))
@@ -172,20 +178,22 @@ def _line(flight: str, header: dict[Any, Any], frames: Sequence[Any], needs_nav:
         raise Rejected("size", f"{len(frames[1])} bytes are not {samples} samples x {bands} bands of {name}")
     flat = np.frombuffer(frames[1], dtype)
     values = flat.reshape(bands, samples) if layout == "bil" else flat.reshape(samples, bands).T
-    positions, nav = None, None
+    positions, nav, offset_s = None, None, 0.0
     if len(frames) == 3:
         if len(frames[2]) != samples * 2 * POSITION.itemsize:
             raise Rejected("size", f"{len(frames[2])} bytes are not the longitude and latitude of {samples} samples")
         positions = np.frombuffer(frames[2], POSITION).reshape(samples, 2)
-    elif header.get("nav") is not None:
+    if header.get("nav") is not None:
         try:
-            nav = Pose.from_wire(header["nav"])
+            nav, offset_s = Pose.from_wire(header["nav"]), header["nav"].get("time_offset_s")
         except SwathwatchError as error:
-            if needs_nav:
+            if needs_nav and positions is None:
                 raise Rejected("nav", str(error)) from None
-    return Line(
-        flight, number, samples, bands, values, time_ns, positions, nav, header.get("simulated") is True, sent_ns
-    )
+    simulated = header.get("simulated") is True
+    line = Line(flight, number, samples, bands, values, time_ns, positions, nav, simulated, sent_ns)
+    if offset_s and _is_number(offset_s) and math.isfinite(offset_s):
+        line.nav_offset_s = float(offset_s)
+    return line
 
 
 def _start(flight: str, header: dict[Any, Any]) -> Start:

@@ -42,6 +42,7 @@ def play(
     line_rate: float | None,
     faults: Faults | None = None,
     pose: Callable[[int], Pose | None] | None = None,
+    nav_offset_s: float = 0.0,
 ) -> Tally:
     """Send `start`, the lines and `end`, and close the outlet. With no `line_rate`, lines go as fast as they can."""
     player = _Player(outlet, faults or Faults())
@@ -65,6 +66,7 @@ def play(
             message = wire.Line(start.flight, line.number, flight.samples, flight.bands, line.values)
             message.time_ns = line.time_ns or time.time_ns()
             message.positions, message.nav, message.simulated = line.positions, pose and pose(line.number), True
+            message.nav_offset_s = nav_offset_s
             due_s += player.play(message)
             stop_number = line.number + 1
         player.release()

@@ -61,6 +61,7 @@ class Dating:
 class Receiver:
     """`reject` and `prepare`, which sees each line before it is queued, are called from this thread.
 
+    So is `overhear`: with each message, or with None when there has been none for a moment.
     `busy_s` is the processor time that it has used.
     """
 
@@ -72,6 +73,7 @@ class Receiver:
         prepare: Callable[[wire.Line], None],
         needs_nav: bool,
         guard: OversizeGuard,
+        overhear: Callable[[wire.WireMessage | None], None] | None = None,
     ) -> None:
         self.busy_s = 0.0
         self._socket = socket
@@ -79,6 +81,7 @@ class Receiver:
         self._reject = reject
         self._prepare = prepare
         self._needs_nav = needs_nav
+        self._overhear = overhear
         self._guard, guard.refuse = guard, reject
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="receiver", daemon=True)
@@ -97,6 +100,8 @@ class Receiver:
             dating.listened(now_s)
             self._guard.note(frames[0] if frames else None)
             if not frames:
+                if self._overhear:
+                    self._overhear(None)
                 continue
             try:
                 if len(frames) > MAX_FRAMES:
@@ -107,6 +112,9 @@ class Receiver:
                 continue
             if isinstance(message, wire.Line):
                 message.received_s = dating.received_s(message, now_s)
+            if self._overhear:
+                self._overhear(message)
+            if isinstance(message, wire.Line):
                 self._prepare(message)
             self._backlog.put(message)
             self.busy_s = time.thread_time()

@@ -1,13 +1,18 @@
 """Settings that turn navigation into positions on the ground."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
 from stream.settings import SettingsGroup
 
 LogFormat = Literal["hyspex", "resonon", "headwall", "specim", "sbet", "csv"]
+# What takes a pose to the ground.
+_GEOMETRY = (
+    *("field_of_view_deg", "view_angles", "first_sample", "ground_height_m", "dem", "angle_unit"),
+    *("boresight_roll_deg", "boresight_pitch_deg", "boresight_heading_deg"),
+)
 
 
 class Camera(SettingsGroup):
@@ -48,3 +53,17 @@ class Camera(SettingsGroup):
     locations_crs: str | None = Field(
         default=None, description="Coordinate system of a locations file whose header lacks it, such as EPSG:32611."
     )
+
+    @property
+    def has_angles(self) -> bool:
+        return self.field_of_view_deg is not None or self.view_angles is not None
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it can place a pose."""
+        return self.has_angles and (self.ground_height_m is not None or self.dem is not None)
+
+    def geometry(self) -> dict[str, Any]:
+        """Those of its settings that were given and that take a pose to the ground, fit for JSON."""
+        given = self.model_dump(include=set(_GEOMETRY), exclude_unset=True, exclude_none=True)
+        return {name: str(value.absolute()) if isinstance(value, Path) else value for name, value in given.items()}

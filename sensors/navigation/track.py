@@ -1,7 +1,7 @@
 """A pose for each line of a recording, from its navigation log."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -36,16 +36,29 @@ class Cubes:
 
 @dataclass(frozen=True)
 class Track:
-    """`poses` is (lines, 6), NaN where the log has none. `times_ns` is Unix time, if the log tells the date."""
+    """`poses` is (lines, 6), NaN where the log has none. `times_ns` is Unix time, if the log tells the date.
+
+    `times_s` is on any clock. Without it, the poses cannot be looked up at another time offset.
+    """
 
     poses: Doubles
     line_rate: float | None
     times_ns: Array | None
+    times_s: Doubles | None = None
 
     def pose(self, row: int) -> Pose | None:
         if not 0 <= row < len(self.poses) or np.isnan(self.poses[row, 0]):
             return None
         return Pose(*self.poses[row].tolist())
+
+    def later(self, seconds: float | Doubles) -> "Track":
+        """With the poses of so much later, for all lines or for each."""
+        if not np.any(seconds):
+            return self
+        assert self.times_s is not None
+        poses = resample(self.times_s, self.poses, self.times_s + seconds, (LON, HEADING))
+        poses[:, LON], poses[:, HEADING] = wrap_degrees(poses[:, LON]), poses[:, HEADING] % 360
+        return replace(self, poses=poses)
 
 
 def read_track(path: Path, cubes: Cubes, camera: Camera) -> Track:
@@ -68,8 +81,9 @@ def read_track(path: Path, cubes: Cubes, camera: Camera) -> Track:
     steps = np.diff(times_s)
     line_rate = float(1 / np.median(steps[steps > 0])) if (steps > 0).any() else None
     if log.epoch_s is None:
-        return Track(poses, line_rate, None)
-    return Track(poses, line_rate, np.rint(np.nan_to_num(times_s + log.epoch_s) * 1e6).astype(np.int64) * 1000)
+        return Track(poses, line_rate, None, times_s)
+    times_ns = np.rint(np.nan_to_num(times_s + log.epoch_s) * 1e6).astype(np.int64) * 1000
+    return Track(poses, line_rate, times_ns, times_s)
 
 
 def _match(path: Path, log: Log, cubes: Cubes, given: Times | None, camera: Camera) -> tuple[Doubles, Doubles | None]:

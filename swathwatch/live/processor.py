@@ -74,7 +74,7 @@ class Processor:
         self._tick_s = 0.0
         self._abandoning = False
         hold_s = REORDER_SHARE * timing.max_latency_ms / 1000
-        self._sequencer = Sequencer(self, hold_s, timing.silence_s, _unfinished(output))
+        self._sequencer = Sequencer(self, hold_s, timing.silence_s, unfinished_course(output))
 
     def step(self, patience_s: float = IDLE_WAIT_S) -> None:
         """The path of a line: backlog, sequencer, `line` below, engine, output."""
@@ -171,7 +171,6 @@ class Processor:
         scoring.finish()
         self._take_stage_times(scoring)
         self._scoring, self._next_alert_id, self.vitals.flying = None, scoring.engine.next_alert_id, False
-        self._payload.close()
         counts = self._output.close_flight(ending)
         log(logging.INFO, "flight_end", "the flight closed", reason=ending, **counts)
         if ending == "end":
@@ -186,7 +185,6 @@ class Processor:
         self._output.announce_losses()
         self._scoring.take_health()
         self._take_stage_times(self._scoring)
-        self._payload.review(self.vitals.complain)
         line, line_s = self.vitals.line, self.vitals.line_s
         if self._rate_from and line is not None and line_s is not None:
             seconds, lines = line_s - self._rate_from[0], line - self._rate_from[1]
@@ -205,7 +203,7 @@ class Processor:
         self.vitals.stage_ms = {name: round(1000 * float(seconds) / lines, 4) for name, seconds in stages.items()}
 
 
-def _unfinished(output: Output) -> Course | None:
+def unfinished_course(output: Output) -> Course | None:
     stored = output.claim.unfinished
     if stored is None:
         return None

@@ -33,9 +33,10 @@ from swathwatch.engines import Engines, described
 from swathwatch.live import systemd
 from swathwatch.live.logs import log, structured_logs
 from swathwatch.live.memory import Sweeper, give_back_in_background, keep_only_ready_memory, share_one_heap
-from swathwatch.live.payload import Payload, has_geometry
-from swathwatch.live.processor import Processor
+from swathwatch.live.payload import Payload
+from swathwatch.live.processor import Processor, unfinished_course
 from swathwatch.live.settings import Operation
+from swathwatch.live.tape import Tape
 
 # Together, these keep an exit on a signal under 2 s.
 STOP_SCORING_S = 0.3
@@ -85,7 +86,8 @@ def _serve_and_report(plan: Plan, tied_to_input: bool) -> None:
         service.run()
     ended = service.processor.ended
     if plan.once and ended and ended.failure:
-        raise SwathwatchError(ended.failure)
+        kept = f"; the lines were recorded in {plan.out / layout.RECORDINGS}" if service.has_recorded else ""
+        raise SwathwatchError(ended.failure + kept)
     if plan.report and not service.stopping:
         for number in _SIGNALS:
             signal.signal(number, lambda *_: sys.exit(0))
@@ -165,11 +167,19 @@ class _Service:
         self._backlog = Backlog(round(timing.queue_mb * 2**20), sheds=timing.overload == "shed")
         self._sweeper = Sweeper(self._backlog, give_back_in_background)
         keep_only_ready_memory()
-        recordings = plan.out / layout.RECORDINGS if operation.record else None
-        self._payload = Payload(plan.camera, plan.reading, recordings, self._output.ledger)
+        payload = Payload(plan.camera, plan.reading, None, self._output.ledger)
         self.processor = Processor(
-            engines.live, engines.full_effort, self._backlog, self._output, self._payload, timing, time.monotonic
+            engines.live, engines.full_effort, self._backlog, self._output, payload, timing, time.monotonic
         )
+        self._tape = None
+        if operation.record:
+            groups_used = plan.camera, plan.reading, timing
+            outlets = self._output.ledger, self.processor.vitals.complain
+            self._tape = Tape(plan.out / layout.RECORDINGS, *groups_used, *outlets, unfinished_course(self._output))
+
+    @property
+    def has_recorded(self) -> bool:
+        return self._tape is not None and self._tape.lines_recorded > 0
 
     def request_stop(self, *_: Any) -> None:
         self.stopping = True
@@ -177,9 +187,9 @@ class _Service:
     def run(self) -> None:
         processor, output = self.processor, self._output
         sys.setswitchinterval(SWITCH_INTERVAL_S)
-        needs_nav = has_geometry(self._plan.camera)
+        needs_nav, overhear = self._plan.camera.has_angles, self._tape.overhear if self._tape else None
         receiver = receiving.Receiver(
-            self._lines, self._backlog, processor.reject, processor.prepare, needs_nav, self._lines_guard
+            self._lines, self._backlog, processor.reject, processor.prepare, needs_nav, self._lines_guard, overhear
         )
         threads = {"receive": receiver, "publish": output.announcer.worker, "store": output.archive.worker}
         processor.thread_seconds = lambda: {name: thread.busy_s for name, thread in threads.items()}  # type: ignore[attr-defined]
@@ -193,6 +203,8 @@ class _Service:
             systemd.notify("STOPPING=1")
             self._report.cancel()
             receiver.stop()
+            if self._tape:
+                self._tape.stop()
             if not (self._plan.once and processor.ended):
                 processor.stop(STOP_SCORING_S)
             self._close_output()
@@ -210,7 +222,8 @@ class _Service:
                     self._report.tend(processor.vitals.flying, self._output.flights_closed)
 
     def _close_output(self) -> None:
-        self._payload.wait_for_recordings(STOP_RECORDING_S if self.stopping else ONCE_OUTPUT_S)
+        if self._tape:
+            self._tape.wait(STOP_RECORDING_S if self.stopping else ONCE_OUTPUT_S)
         began_s = time.monotonic()
         while not self.stopping and time.monotonic() < began_s + CATCH_UP_GRACE_S:
             time.sleep(CATCH_UP_QUIET_S / 3)  # A subscriber that is still catching up may finish.

@@ -125,3 +125,54 @@ def test_a_newer_recording_is_refused_by_name(tmp_path):
     (tmp_path / "lines.json").write_text(json.dumps({"version": 2}))
     with pytest.raises(SwathwatchError, match="recording format 2 is newer"):
         Recording(tmp_path)
+
+
+CAMERA = Camera(field_of_view_deg=30, ground_height_m=100)
+
+
+def pose(number):
+    return Pose(10, 50 + number / 1e5, 600, number / 10, 0, 0)
+
+
+def record_poses(folder, camera, time_offset_s=0.0, wild=()):
+    recorder = Recorder(folder, FLIGHT, camera)
+    for number in range(40):
+        stamped = replace(line(number, located=False), time_ns=10**18 + number * 10**7 + number % 3 * 10**6)
+        recorder.write(stamped, replace(pose(number), lon=11) if number in wild else pose(number), time_offset_s)
+    recorder.close(60)
+
+
+def assert_placed(folder, given, by, later_lines=0):
+    with Recording(folder, camera=given) as recording:
+        expected = CameraModel(by, 6).locate(pose(20 + later_lines))
+        np.testing.assert_allclose(recording.positions(slice(20, 21))[0], expected, rtol=0, atol=2e-7)
+
+
+def test_poses_are_placed_again_by_a_better_camera(tmp_path):
+    record_poses(tmp_path, CAMERA)
+    better = Camera(field_of_view_deg=32, ground_height_m=100, boresight_roll_deg=2)
+    assert_placed(tmp_path, None, by=CAMERA)
+    assert_placed(tmp_path, better, by=better)
+    assert_placed(tmp_path, Camera(field_of_view_deg=32, boresight_roll_deg=2), by=better)
+    assert_placed(tmp_path, Camera(time_offset_s=0.04), by=CAMERA, later_lines=4)
+
+
+def test_a_time_offset_that_the_sender_applied_is_not_applied_twice(tmp_path):
+    record_poses(tmp_path, CAMERA, time_offset_s=0.04)
+    assert_placed(tmp_path, CAMERA, by=CAMERA)
+    assert_placed(tmp_path, Camera(time_offset_s=0.04), by=CAMERA)
+    assert_placed(tmp_path, Camera(time_offset_s=0.05), by=CAMERA, later_lines=1)
+
+
+def test_poses_are_kept_without_a_camera_and_a_wild_one_is_mended(tmp_path):
+    record_poses(tmp_path, None, wild=(20,))
+    with Recording(tmp_path) as recording:
+        assert (recording.has_positions, recording.pose(7)) == (False, pose(7))
+    assert_placed(tmp_path, CAMERA, by=CAMERA)
+
+
+def test_the_stored_positions_stand_if_the_poses_are_lost(tmp_path, caplog):
+    record_poses(tmp_path, CAMERA)
+    (tmp_path / "lines.poses").unlink()
+    assert_placed(tmp_path, Camera(boresight_roll_deg=2), by=CAMERA)
+    assert "lines.poses is missing" in caplog.text
