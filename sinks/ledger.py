@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from sinks import searched
 from sinks.expectation import PER_HOUR, PER_KM2, Expectation
 from sinks.messages import EndReason, FlightLabel
+from stream.arrays import Array
+from stream.records import Cause
 
 FLIGHT_COUNTERS = (
     "lines_received",
@@ -44,11 +47,21 @@ class FlightAccount:
     scores_file: str
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(FLIGHT_COUNTERS, 0))
     ended: EndReason | None = None
+    not_searched: Array = field(default_factory=lambda: np.zeros(len(Cause), np.int64))
+
+    def pixels(self) -> Array:
+        """The number with each `Cause`."""
+        pixels = self.not_searched.copy()
+        pixels[Cause.SEARCHED] = self.counts["pixels_scored"]
+        return pixels
+
+    def figures(self) -> dict[str, Any]:
+        return searched.figures(self.pixels()) | self.counts
 
     def summary(self) -> dict[str, Any]:
         label = self.label
         named = {"number": label.number, "flight": label.flight.name, "simulated": label.simulated}
-        return named | {"scores": self.scores_file, "ended": self.ended} | self.counts
+        return named | {"scores": self.scores_file, "ended": self.ended} | self.figures()
 
 
 class Ledger:
@@ -86,10 +99,15 @@ class Ledger:
             if flight_number in self.flights:
                 self.flights[flight_number].counts["alerts"] += 1
 
+    def pixels(self) -> Array:
+        """The number with each `Cause`, over every flight."""
+        return sum((account.pixels() for account in list(self.flights.values())), np.zeros(len(Cause), np.int64))
+
     def totals(self) -> dict[str, Any]:
         with self._lock:
             flights = [dict(account.counts) for account in list(self.flights.values())]
             totals: dict[str, Any] = {name: sum(counts[name] for counts in flights) for name in FLIGHT_COUNTERS}
+            totals = searched.figures(self.pixels()) | totals
             return totals | {
                 "alerts": len(self._latencies_ms),
                 **self._counts,

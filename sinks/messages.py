@@ -16,7 +16,7 @@ CATCH_UP_TOPIC = "catchup"
 SPECTRUM_DIGITS = 6
 COMPACT_STATUS = (
     *("v", "run", "flight", "flight_number", "simulated", "state", "problems", "time_ns", "next_seq"),
-    *("line", "lock", "alerts", "lines_missing", "lines_shed"),
+    *("line", "lock", "alerts", "lines_missing", "lines_shed", "searched_share"),
 )
 
 Message = dict[str, Any]
@@ -97,7 +97,7 @@ def start_message(label: FlightLabel, first_line: int) -> Message:
     )
 
 
-def end_message(label: FlightLabel, reason: EndReason, lines: int, counts: dict[str, int]) -> Message:
+def end_message(label: FlightLabel, reason: EndReason, lines: int, counts: dict[str, Any]) -> Message:
     return label.message(reason=reason, lines=lines, **counts)
 
 

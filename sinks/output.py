@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sinks.expectation import Expectation
 from sinks.feed.announcer import Announcer
 from sinks.feed.publisher import Publisher
@@ -15,11 +17,13 @@ from sinks.folder.flight_writer import FlightWriter
 from sinks.folder.layout import FlightPaths, LineState
 from sinks.ledger import FlightAccount
 from sinks.messages import EndReason, FlightLabel, Loss, LossCause, Message, end_message, loss_message, start_message
+from stream.coverage.faults import count_causes
 from stream.errors import SwathwatchError
 from stream.kernels.rings import count_scored
-from stream.records import Flight, ScoredLine
+from stream.records import Cause, Flight, ScoredLine
 
 SETTLING_PATIENCE_S = 0.5
+_NO_CAUSES = np.zeros(0, np.uint8)
 
 
 class Output:
@@ -78,6 +82,8 @@ class Output:
             pixels = count_scored(line.scores)
             account.counts["lines_scored"] += 1
             account.counts["pixels_scored"] += pixels
+            if pixels < len(line.scores):
+                count_causes(line.scores, _NO_CAUSES if line.causes is None else line.causes, account.not_searched)
             if line.cloud_pixels:
                 self.ledger.count("pixels_under_cloud", line.cloud_pixels)
             if self.ledger.expectation:
@@ -112,7 +118,7 @@ class Output:
 
         def message() -> Message:
             self.archive.settle(SETTLING_PATIENCE_S)  # Whoever hears `end` can read the finished files.
-            return end_message(account.label, reason, stop_line, dict(account.counts))
+            return end_message(account.label, reason, stop_line, account.figures())
 
         self.announcer.end(message)
         self.flights_closed += 1
@@ -136,6 +142,8 @@ class Output:
 
     def _lose(self, cause: LossCause, first_line: int, last_line: int) -> None:
         self._account.counts[f"lines_{cause}"] += last_line + 1 - first_line
+        if cause in ("missing", "shed"):
+            self._account.not_searched[Cause.LOST] += (last_line + 1 - first_line) * self._account.label.flight.samples
         growing = self._losses.get(cause)
         if growing and growing[1] + 1 != first_line:
             self._announce_loss(cause)

@@ -1,10 +1,7 @@
 """Scan lines in, score lines and alerts out. A live run, a replay and a library call all drive this."""
 
-import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-
-import numpy as np
 
 from stream.alerts.alerter import Alerter
 from stream.alerts.materials import Materials
@@ -13,6 +10,8 @@ from stream.arrays import Array
 from stream.chain.chain import Chain
 from stream.chain.phases import KEEPS, Break, Searching, Tracking
 from stream.chain.starter import Starter
+from stream.coverage.fence import Fence
+from stream.coverage.unscored import Unscored
 from stream.detectors.base import FULL_EFFORT
 from stream.detectors.catalogue import Plan, plan_for
 from stream.errors import SwathwatchError
@@ -48,6 +47,7 @@ class Engine:
         first_alert_id: int = 0,
         clock: Callable[[], float] | None = None,
         plan: Plan | None = None,
+        fence: Fence | None = None,
     ) -> None:
         refuse_unknown_names()
         plan = plan or plan_for(settings)
@@ -58,7 +58,8 @@ class Engine:
         self._flight, self._stages, self._stopwatch = flight, plan.stages, Stopwatch(clock)
         self._intake, self._alerter = Intake(flight), Alerter(flight, settings, first_alert_id, verifiers_for(settings))
         materials = Materials(targets, flight)
-        self._starter = Starter(reference, flight, settings, plan, materials, self._alerter, self._stopwatch)
+        self._starter = Starter(reference, flight, settings, plan, materials, self._alerter, fence, self._stopwatch)
+        self._unscored = Unscored(flight, fence)
         self._waiting: deque[HeldLine] = deque()
         self._surveying = False
         self._surveys_left = plan.stages.surveys if settings.statistics == "whole" else 0
@@ -149,8 +150,11 @@ class Engine:
         lines = list(self._waiting)
         chain = self._starter.start(phase, lines, self._intake.saturation, is_early)
         self._stopwatch.lap("lock")
+        if chain is None and is_early:
+            return []
         if chain is None:
-            return [] if is_early else [self._unscored(self._waiting.popleft()) for _ in lines]
+            self._waiting.clear()
+            return self._unscored.results(lines, phase.pairer, self._intake.saturation, self._lock())
         self.phase, entries = Tracking(chain), []
         for before, line in zip([lines[0], *lines], lines, strict=False):
             entries += [*chain.entries_before(line, before.number, is_drained=False), Entry(Mode.LIVE, line)]
@@ -160,7 +164,7 @@ class Engine:
         entries = [*chain.entries_before(line, previous, is_drained=not self._waiting), Entry(Mode.LIVE, line)]
         self._waiting.append(line)
         results = self._run(chain, entries)
-        if cause := self._starter.why_broken(chain.pairer, line, self._intake.saturation):
+        if cause := self._starter.why_broken(chain, line, self._intake.saturation):
             self._locks_lost += chain.pairer.lost and chain.pairer.was_confirmed
             results += self._break(chain, cause)
         return results
@@ -193,7 +197,3 @@ class Engine:
                 self._cloud_pixels += 0 if self._surveying else result.cloud_pixels
                 results.append(result)
         return results
-
-    def _unscored(self, line: HeldLine) -> ScoredLine:
-        scores = np.full(self._flight.samples, np.nan, np.float32)
-        return ScoredLine(line.number, scores, math.inf, [], line.degraded, self._lock(), line.time_ns, line.received_s)

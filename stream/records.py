@@ -1,6 +1,7 @@
 """What goes into the engine and what comes out of it."""
 
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Literal, Protocol
 
 from stream.arrays import Array, Bytes, Doubles, Floats
@@ -11,6 +12,24 @@ PREVIEW_WIDTH = 320
 
 Kind = Literal["arrival", "departure", "change"]
 Lock = Literal["off", "searching", "locked"]
+
+
+class Cause(IntEnum):
+    """Why a pixel was not searched. Run folders keep these numbers, and messages the names in lower case."""
+
+    SEARCHED = 0
+    LOST = 1
+    NO_POSITION = 2
+    NO_REFERENCE = 3
+    NO_LOCK = 4
+    NO_SIGNAL = 5
+    CLOUD = 6
+    SATURATED = 7
+    NO_DATA = 8
+    EXCLUDED = 9
+    TURN = 10
+    EDGE = 11
+    UNKNOWN = 12
 
 
 class Banded(Protocol):
@@ -164,6 +183,7 @@ class ScoredLine:
     `scores` is (samples,), NaN where not scored; pixels above `threshold` are detections. `alerts` holds the new
     states that this line brought. `ground` is (GROUND_KNOTS, 2): aligned longitude and latitude at evenly spaced
     samples from the first to the last, or None without a map. `cloud_pixels` went unscored for cloud in either pass.
+    `causes` is (samples,): 0 where a pixel has a score, and elsewhere the `Cause` why not.
     """
 
     number: int
@@ -177,6 +197,7 @@ class ScoredLine:
     ground: Doubles | None = None
     preview: Preview | None = None
     cloud_pixels: int = 0
+    causes: Bytes | None = None
 
 
 @dataclass(frozen=True)

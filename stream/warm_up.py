@@ -8,6 +8,8 @@ from stream.alerts.comparisons import detail_of, shading_of
 from stream.alerts.describer import at_knots
 from stream.alerts.explainer import sharpest_band, strong_ranges
 from stream.clouds.mask import fill_near_cloud
+from stream.coverage.faults import blank_marked, count_causes, mark_absent
+from stream.coverage.fence import Fence
 from stream.detectors.catalogue import plan_for
 from stream.engine import Engine
 from stream.kernels.files import read_runs
@@ -15,7 +17,7 @@ from stream.kernels.lanes import OCTET
 from stream.kernels.rings import row_width, zeros
 from stream.locking.placement import turn_line
 from stream.pairing.sharpness import soften
-from stream.records import Flight, ScanLine, Target
+from stream.records import Cause, Flight, ScanLine, Target
 from stream.reference.local_map import LocalMap
 from stream.reference.raster import ArrayRaster
 from stream.reference.reference import Reference
@@ -25,11 +27,12 @@ from stream.settings import Settings
 from stream.spectra.bands import match_bands
 from stream.spectra.basis import whole_basis
 from stream.spectra.kept import FEWEST_CHANNELS
-from stream.spectra.projection import make_binning, present_channels
+from stream.spectra.projection import kernel_raw, make_binning, present_channels
 
 
 def compile_kernels(settings: Settings) -> None:
     _fly_briefly(settings)
+    _explain_briefly()
     binning = make_binning(np.eye(OCTET), None, None)
     for dtype in np.uint16, np.float32:
         present_channels(np.ones((OCTET, 1), dtype), binning)
@@ -56,6 +59,15 @@ def fit_reference(reference: Reference, settings: Settings) -> None:
     stages, usable = plan_for(settings).stages, reference.usable_bands
     match = match_bands(reference.info, Flight("", 1, len(usable)), (usable, usable), stages.binning, False)
     reference.fit(match.reference, stages.rank)
+
+
+def _explain_briefly() -> None:
+    causes, row, counts = np.zeros(1, np.uint8), zeros(row_width(1)), np.zeros(len(Cause), np.int64)
+    for dtype in np.uint16, np.float32:
+        mark_absent(kernel_raw(np.ones((1, 1), dtype)), counts[:1], (0.0, 0.0), row, causes)
+    Fence([np.eye(2)], True).mark(np.zeros((2, 1)), causes)
+    blank_marked(causes, row)
+    count_causes(row[:1], causes, counts)
 
 
 def _fly_briefly(settings: Settings) -> None:

@@ -87,4 +87,5 @@ class Claim:
             "lines_scored": received - account.counts["lines_shed"],
             "pixels_scored": int(lines["pixels"].sum(dtype=np.int64)),
         }
+        account.not_searched[1:] = stored.pixel_counts()[1:]
         return account

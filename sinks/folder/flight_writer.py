@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sinks.folder import layout
+from sinks.folder.causes import runs_of
 from sinks.folder.layout import FlightPaths, LineState
 from sinks.messages import EndReason, FlightLabel, finite
 from stream.arrays import Array
@@ -102,6 +103,8 @@ class FlightWriter:
         scores.write(row, np.array([line.scores for line in lines], layout.SCORE))
         self._write_header()
         states.write(row, np.array(records, layout.LINE_RECORD))
+        if partial := [line for line, count in zip(lines, pixels, strict=True) if count < self._samples]:
+            self._append(self._paths.causes, runs_of(partial))
         located = [(line.number, line.ground) for line in lines if line.ground is not None]
         if located:
             self._append(self._paths.ground, np.array(located, layout.GROUND_RECORD))

@@ -22,6 +22,7 @@ SCORE = np.dtype("<f4")
 LOCKS = ("off", "searching", "locked")
 LINE_RECORD = np.dtype([("state", "u1"), ("lock", "u1"), ("pixels", "<u2"), ("threshold", "<f4"), ("time_ns", "<i8")])
 GROUND_RECORD = np.dtype([("line", "<i8"), ("ground", "<f8", (GROUND_KNOTS, 2))])
+CAUSE_RECORD = np.dtype([("line", "<i8"), ("first_sample", "<u4"), ("samples", "<u4"), ("cause", "u1")])
 
 
 class LineState(IntEnum):
@@ -43,12 +44,13 @@ class FlightPaths:
     lines: Path
     ground: Path
     preview: Path
+    causes: Path
 
     @classmethod
     def of(cls, run_folder: Path, number: int) -> "FlightPaths":
         scores = run_folder / (f"scores-{number:03}.img" if number else "scores.img")
         own = run_folder / FLIGHTS / f"{number:03}"
-        names = ("flight.json", "lines.bin", "ground.bin", "preview.bin")
+        names = ("flight.json", "lines.bin", "ground.bin", "preview.bin", "causes.bin")
         return cls(scores, scores.with_suffix(".hdr"), *(own / name for name in names))
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from sinks.folder import layout
+from sinks.folder import causes, layout
 from sinks.folder.journal import Journal
 from sinks.folder.layout import FlightPaths, LineState
 from sinks.messages import EndReason, Loss, LossCause, Message
 from sinks.preview import Strip, score_levels
-from stream.arrays import Array, Doubles, Floats, Mask
+from stream.arrays import Array, Bytes, Doubles, Floats, Mask
 from stream.errors import SwathwatchError
 from stream.records import Flight
 
@@ -90,6 +90,16 @@ class StoredFlight:
     def lines(self) -> Array:
         """A `layout.LINE_RECORD` for each line: its state, lock, number of scored pixels, threshold and time."""
         return _mapped(self.paths.lines, layout.LINE_RECORD)
+
+    def causes(self, first_row: int = 0, stop_row: int | None = None) -> Bytes:
+        """For those rows of `scores()`: 0 where a pixel was searched, and elsewhere the `Cause` why not."""
+        first_row, stop_row, _ = slice(first_row, stop_row).indices(len(scores := self.scores()))
+        rows, runs = slice(first_row, stop_row), _mapped(self.paths.causes, layout.CAUSE_RECORD)
+        return causes.painted(runs, self.first_line + first_row, scores[rows], self.lines()["state"][rows])
+
+    def pixel_counts(self) -> Array:
+        """The number of pixels with each `Cause`, the searched ones first."""
+        return causes.counted(_mapped(self.paths.causes, layout.CAUSE_RECORD), self.lines(), self.flight.samples)
 
     def ground(self) -> tuple[Array, Doubles]:
         """The numbers of the lines that have a place on the map, and their (lines, GROUND_KNOTS, 2) lon and lat."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from stream.alerts.alerter import Alerter
 from stream.alerts.describer import Describer
+from stream.coverage.examiner import Examiner
 from stream.detectors.base import Context, Detector
 from stream.intake.lines import HeldLine
 from stream.kernels.rings import copy_row, row_width, zeros
@@ -34,10 +35,12 @@ class Chain:
         detector: Detector,
         alerter: Alerter,
         describer: Describer,
+        examiner: Examiner,
         stopwatch: Stopwatch,
     ) -> None:
         self.pairer, self.context, self._detector = pairer, context, detector
         self._alerter, self._describer, self._stopwatch = alerter, describer, stopwatch
+        self.examiner = examiner
         self._schedule = Schedule(pairer.delay, detector.look_ahead)
         self._scores = zeros(row_width(pairer.ring.samples))
         self._recent: deque[Entry] = deque(maxlen=_REPEATED_LINES)
@@ -101,6 +104,7 @@ class Chain:
         if context.noise and newest.line and entry.mode is not Mode.REPEATED:
             context.noise.learn(newest.line.raw, pairer.spectra.test_binning, newest.test, pairer.ring.samples)
         paired = pairer.pair(newest)
+        self.examiner.sight.advance(newest.index, newest.test, paired, pairer.step(paired).places is not None)
         context.misregistration, context.tail_fit = pairer.misregistration, self._tail.fit
         context.is_confirmed = pairer.ever_locked or pairer.lock == "off"
         self._detector.score(paired, self._scores)
@@ -115,6 +119,7 @@ class Chain:
         columns, detector, describer = self.pairer.ring.columns, self._detector, self._describer
         scores, threshold, alerts = np.empty(self.pairer.ring.samples, np.float32), math.inf, []
         copy_row(self._scores[columns], scores)
+        causes = self.examiner.examine(step, line, scores)
         if (fit := self._tail.fit) and raises_alerts:
             threshold = max(fit.score_at(self.context.settings.false_alarm_rate), detector.least_threshold)
             outlines = detector.outlines(step.index, threshold)
@@ -124,4 +129,4 @@ class Chain:
             )
         shown = describer.ground(), describer.pictures.preview(step.index, line.number)
         stamps = line.degraded, step.lock, line.time_ns, line.received_s
-        return ScoredLine(line.number, scores, threshold, alerts, *stamps, *shown, step.cloud_pixels)
+        return ScoredLine(line.number, scores, threshold, alerts, *stamps, *shown, step.cloud_pixels, causes)

@@ -40,6 +40,7 @@ class Break(Enum):
     NEVER_LOCKED = auto()
     LOST_BAND = auto()
     GAINED_POSITIONS = auto()
+    GAINED_SIGNAL = auto()
     END_OF_SURVEY = auto()
 
 
@@ -49,5 +50,6 @@ KEEPS: dict[Break, Callable[[Chain], Chain | Pairer | None]] = {
     Break.NEVER_LOCKED: lambda chain: chain.pairer,  # Statistics of other ground, or of a closed shutter, are harmful.
     Break.LOST_BAND: lambda _: None,  # The basis must be made without that band.
     Break.GAINED_POSITIONS: lambda _: None,  # The reference may be needed at another scale.
+    Break.GAINED_SIGNAL: lambda _: None,  # The gain and the noise were fitted to lines that showed no ground.
     Break.END_OF_SURVEY: lambda chain: chain,
 }

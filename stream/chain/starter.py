@@ -13,6 +13,8 @@ from stream.background import Background
 from stream.chain.chain import Chain
 from stream.chain.pairer_maker import PairerMaker
 from stream.chain.phases import Break, Searching
+from stream.coverage.examiner import Examiner
+from stream.coverage.fence import Fence
 from stream.detectors.base import Context
 from stream.detectors.catalogue import Plan
 from stream.intake.lines import HeldLine
@@ -42,11 +44,12 @@ class Starter:
         plan: Plan,
         materials: Materials,
         alerter: Alerter,
+        fence: Fence | None,
         stopwatch: Stopwatch,
     ) -> None:
         self._reference, self._flight, self._settings, self._plan = reference, flight, settings, plan
         self._materials, self._alerter, self._stopwatch = materials, alerter, stopwatch
-        self._background = Background()
+        self._background, self._fence = Background(), fence
         self.pairers = PairerMaker(
             reference, flight, plan.stages, settings.search_pixels, materials.spectra, self._background, stopwatch
         )
@@ -77,13 +80,16 @@ class Starter:
             phase.kept = None
         return chain
 
-    def why_broken(self, pairer: Pairer, line: HeldLine, saturation: float | None) -> Break | None:
+    def why_broken(self, chain: Chain, line: HeldLine, saturation: float | None) -> Break | None:
         """After `line` has entered the chain."""
+        pairer = chain.pairer
         is_suspect = pairer.blank_lines % _BANDS_CHECKED_EVERY == _BLANK_LINES_TO_CHECK_BANDS
         if is_suspect and self._lost_a_band(pairer, sample_of([line], self._flight.samples), saturation):
             return Break.LOST_BAND
         if self._gained_positions(pairer, line):
             return Break.GAINED_POSITIONS
+        if chain.examiner.sight.has_first_signal:
+            return Break.GAINED_SIGNAL
         return Break.LOST_LOCK if pairer.lost else None
 
     def close(self) -> None:
@@ -112,7 +118,8 @@ class Starter:
         explainer = Explainer(spectra, context.remainders, self._materials)
         describer = Describer(pairer, detector, self._reference, self._flight, explainer, is_directed)
         self._alerter.forget_objects()
-        return Chain(pairer, context, detector, self._alerter, describer, self._stopwatch)
+        examiner = Examiner(pairer, self._reference.frame, self._fence)
+        return Chain(pairer, context, detector, self._alerter, describer, examiner, self._stopwatch)
 
     def _gained_positions(self, pairer: Pairer, line: HeldLine) -> bool:
         return line.positions is not None and self._reference.frame is not None and not pairer.placement.on_map

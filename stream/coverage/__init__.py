@@ -1,0 +1,1 @@
+"""Which pixels were searched, how well, and why the others were not."""
