@@ -25,7 +25,9 @@ def camera_for(given: Camera, recorded: dict[str, Any], offset_s: float) -> Came
     kept = {} if given.is_complete else dict(recorded)
     if given.has_angles:
         kept = {name: value for name, value in kept.items() if name not in ("field_of_view_deg", "view_angles")}
-    return Camera(**kept | ({"time_offset_s": offset_s} if offset_s else {}) | given.model_dump(exclude_unset=True))
+    if offset_s:
+        kept["time_offset_s"] = offset_s
+    return Camera(**kept | given.model_dump(exclude_unset=True))
 
 
 def recorded_track(

@@ -2,11 +2,15 @@ import json
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from sensors import recorder as recorder_module
+from sensors.navigation.camera import CameraModel
+from sensors.navigation.pose import Pose
+from sensors.navigation.settings import Camera
 from sensors.recorder import Recorder
 from sensors.recording import Recording
 from stream.errors import SwathwatchError
