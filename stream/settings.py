@@ -3,7 +3,16 @@
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from stream.errors import SwathwatchError
 
@@ -21,6 +30,7 @@ def _words(kind: Any) -> list[Any]:
 
 WindowSide = Annotated[int, Field(ge=1, le=31), AfterValidator(_odd)]
 MethodName = Annotated[str, AfterValidator(lambda name: name.lower())]
+Paths = Annotated[tuple[Path, ...], BeforeValidator(lambda given: [given] if isinstance(given, str | Path) else given)]
 
 
 class SettingsGroup(BaseModel):
@@ -67,6 +77,8 @@ class Settings(SettingsGroup):
     targets: Path | None = Field(
         default=None, description="Known spectra (CSV or ENVI library) to search for and name."
     )
+    area: Paths = Field(default=(), description="Search only inside these polygons: GeoJSON, KML or KMZ. May repeat.")
+    exclude: Paths = Field(default=(), description="Do not search inside these polygons. May repeat.")
     statistics: Literal["running", "whole"] = Field(
         default="running", description="Learn from the lines so far, or from a first pass over a whole recording."
     )
