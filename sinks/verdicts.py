@@ -3,10 +3,11 @@
 import contextlib
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
+from sinks.messages import Message
 from stream.errors import SwathwatchError
 
 VERDICTS_FILE = "verdicts.db"
@@ -23,6 +24,21 @@ _SCHEMA = (
 )
 
 
+class Given(NamedTuple):
+    run: str
+    id: int
+    verdict: Verdict
+    time_ns: int
+
+
+def with_verdict(alert: Message, verdicts: Mapping[int, Verdict]) -> Message:
+    """A verdict holds for all of an object's sightings, and replaces one that came from an earlier visit."""
+    verdict = verdicts.get(alert["first_id" if "first_id" in alert else "id"]) or verdicts.get(alert["id"])
+    if verdict == "unreviewed":
+        return {key: value for key, value in alert.items() if key != "verdict"}
+    return alert | {"verdict": verdict} if verdict else alert
+
+
 class VerdictStore:
     """Rows are only ever added, and an alert's last row holds. One file can serve many runs and many consoles.
 
@@ -34,21 +50,29 @@ class VerdictStore:
 
     def read(self, run: str) -> dict[int, Verdict]:
         """The verdict on each alert of the run that has one, by `id`."""
-        if not self.path.exists():
-            return {}
-        with self._opened("rw") as database:
-            if self._is_blank(database):
-                return {}
-            last = dict(database.execute("SELECT id, verdict FROM verdicts WHERE run = ? ORDER BY rowid", (run,)))
-        return {alert_id: verdict for alert_id, verdict in last.items() if verdict != "unreviewed"}
+        return {alert_id: verdict for alert_id, verdict in self.latest(run).items() if verdict != "unreviewed"}
 
-    def record(self, run: str, alert_id: int, verdict: Verdict) -> None:
-        """The verdict is on the disk when this returns."""
+    def latest(self, run: str) -> dict[int, Verdict]:
+        """The same, with `unreviewed` where a verdict was cleared."""
+        return {row.id: row.verdict for row in self.rows(run)}
+
+    def rows(self, run: str | None = None) -> list[Given]:
+        """Of one run or of all, oldest first."""
+        if not self.path.exists():
+            return []
+        with self._opened("rw") as database:
+            query = "SELECT run, id, verdict, time_ns FROM verdicts WHERE run = coalesce(?, run) ORDER BY rowid"
+            return [] if self._is_blank(database) else [Given(*row) for row in database.execute(query, (run,))]
+
+    def record(self, run: str, alert_id: int, verdict: Verdict, sightings: Iterable[int] = ()) -> None:
+        """`sightings` are the other alerts of the same object. The verdict is on the disk when this returns."""
+        now_ns = time.time_ns()
+        rows = [Given(run, each, verdict, now_ns) for each in sorted({alert_id, *sightings})]
         with self._opened("rwc") as database:
             database.execute("BEGIN IMMEDIATE")
             for statement in _SCHEMA if self._is_blank(database) else ():
                 database.execute(statement)
-            database.execute("INSERT INTO verdicts VALUES (?, ?, ?, ?)", (run, alert_id, verdict, time.time_ns()))
+            database.executemany("INSERT INTO verdicts VALUES (?, ?, ?, ?)", rows)
             database.execute("COMMIT")
 
     def _is_blank(self, database: sqlite3.Connection) -> bool:

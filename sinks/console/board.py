@@ -1,15 +1,18 @@
 """What the console shows, gathered from a feed, a run folder or both. Safe for threads."""
 
+import contextlib
 import heapq
 import math
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sinks.console.objects import ObjectList
 from sinks.console.picture import RunPicture
 from sinks.console.tiles import TILE_ROWS, blank_tile, paint, tile_png
 from sinks.exports.formats import with_verdicts
@@ -17,6 +20,7 @@ from sinks.feed.pieces import MAX_WANTED_IDS
 from sinks.feed.timing import Freshness
 from sinks.folder.reader import RunFolder, StoredFlight
 from sinks.messages import Message
+from sinks.objects.site.verdicts import take_verdicts
 from sinks.report.outline import stored_losses, stored_track
 from sinks.verdicts import Verdict, VerdictStore
 from stream.errors import SwathwatchError
@@ -30,14 +34,16 @@ CHOSEN_ALERTS = 4
 class Board:
     """`problems` holds the console's own troubles, which the page shows. `watched` is set once a page has asked."""
 
-    def __init__(self, live: bool, store: VerdictStore | None) -> None:
+    def __init__(self, live: bool, store: VerdictStore | None, site: Path | None = None) -> None:
         self.store = store
+        self.site = site
         self.problems: dict[str, str] = {}
         self.watched = threading.Event()
         self.loading = not live
         self.freshness: Callable[[], Freshness] = Freshness
         self._live = live
         self._picture = RunPicture(None)
+        self._objects = ObjectList(self._picture.changes)
         self._stored: dict[int, StoredFlight] = {}
         self._folder: RunFolder | None = None
         self._status: tuple[float, Message] | None = None
@@ -65,6 +71,7 @@ class Board:
             picture = self._picture_of(message["run"])
             if topic == "alert":
                 picture.add_alert(message)
+                self._objects.add(message)
             elif topic == "preview":
                 picture.add_preview(message)
             elif topic == "start":
@@ -85,6 +92,11 @@ class Board:
         with self._lock:
             if alert["run"] == self.run:
                 self._picture.add_fetched(alert)
+
+    def take_visit(self, run: str, visit: Message | None) -> None:
+        with self._lock:
+            if run == self.run and visit:
+                self._picture.changes.put("visit", None, visit)
 
     def choose(self, alert_id: int) -> None:
         """A page is showing this alert."""
@@ -154,17 +166,25 @@ class Board:
     def judge(self, run: str, alert_id: int, verdict: Verdict) -> None:
         if self.store is None:
             raise SwathwatchError("verdicts have nowhere to go: start the console with --verdicts FILE")
-        if run != self.run or self.alert(alert_id) is None:
-            raise SwathwatchError(f"alert {alert_id} of that run is not on this console")
-        self.store.record(run, alert_id, verdict)
+        with self._lock:
+            if run != self.run or (alert := self.alert(alert_id)) is None:
+                raise SwathwatchError(f"alert {alert_id} of that run is not on this console")
+            sightings = self._objects.sightings(alert)
+        self.store.record(run, alert_id, verdict, sightings)
         self.read_verdicts()
+        with contextlib.suppress(SwathwatchError):  # `Files` tries again, and shows what is wrong.
+            self.pass_on_verdicts()
+
+    def pass_on_verdicts(self) -> None:
+        if self.site and self.store:
+            take_verdicts(self.site, self.store)
 
     def read_verdicts(self) -> None:
         """Another console may share the file."""
         with self._verdict_lock:
             picture = self._picture
             if self.store and picture.run:
-                verdicts = self.store.read(picture.run)
+                verdicts = self.store.latest(picture.run)
                 with self._lock:
                     picture.set_verdicts(verdicts)
 
@@ -183,6 +203,7 @@ class Board:
         if run != self._picture.run:
             self._picture.close()
             self._picture, self._stored, self._folder, self._status = RunPicture(run), {}, None, None
+            self._objects = ObjectList(self._picture.changes)
         return self._picture
 
 

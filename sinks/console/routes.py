@@ -1,4 +1,4 @@
-"""The console's web application. Its addresses serve its own page only, and may change in any release."""
+"""The console's web application. Programs rely on its addresses, so later releases only add to them."""
 
 import asyncio
 import hashlib
@@ -10,6 +10,7 @@ from aiohttp.typedefs import Handler
 
 from sinks.console.board import Board
 from sinks.console.guard import Guard
+from sinks.console.site import object_in
 from sinks.exports import formats
 from sinks.messages import without_evidence
 from sinks.report.page import report
@@ -47,6 +48,7 @@ class Routes:
                 web.get(f"/api/alerts/{{id:{_NUMBER}}}", self._alert),
                 web.put(f"/api/alerts/{{id:{_NUMBER}}}/verdict", self._verdict),
                 web.get(f"/api/tiles/{{flight:{_NUMBER}}}/{{index:{_NUMBER}}}", self._tile),
+                web.get(f"/api/site/{{object:{_NUMBER}}}", self._known),
                 web.get("/api/export/{format}", self._export),
                 web.get("/{name:[^/]*}", self._file),
             ]
@@ -98,6 +100,12 @@ class Routes:
             raise web.HTTPBadRequest(text=f"send a run and a verdict: {', '.join(VERDICTS)}") from None
         await asyncio.to_thread(self._board.judge, run, int(request.match_info["id"]), verdict)
         return web.Response(status=204)
+
+    async def _known(self, request: web.Request) -> web.Response:
+        site, number = self._board.site, int(request.match_info["object"])
+        if site is None or (known := await asyncio.to_thread(object_in, site, number)) is None:
+            raise web.HTTPNotFound
+        return web.json_response(known)
 
     async def _tile(self, request: web.Request) -> web.Response:
         png = await asyncio.to_thread(self._board.tile, *(int(request.match_info[key]) for key in ("flight", "index")))

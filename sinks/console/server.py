@@ -14,6 +14,7 @@ from sinks.console.guard import Guard
 from sinks.console.sources import Files, follow_feed
 from sinks.feed.subscriber import BrowsingSubscriber, Secure
 from sinks.folder.reader import RunFolder
+from sinks.objects.site.database import connect
 from sinks.verdicts import VERDICTS_FILE, VerdictStore
 from stream.errors import SwathwatchError
 
@@ -39,12 +40,15 @@ def serving(
     guard: Guard | None = None,
     verdicts: Path | None = None,
     secure: Secure | None = None,
+    site: Path | None = None,
 ) -> Iterator[Console]:
     """Beside a feed, the run folder need not exist yet."""
     guard = guard or Guard()
     if run_folder and not endpoint:
         RunFolder(run_folder)
-    board = Board(endpoint is not None, _store(verdicts, run_folder))
+    if site:
+        connect(site).close()
+    board = Board(endpoint is not None, _store(verdicts, run_folder), site)
     with contextlib.ExitStack() as stack:
         stack.callback(board.close)
         listener = stack.enter_context(_listen(guard.host, port))

@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sinks.console.board import Board
+from sinks.console.site import stamp_of, visit_of
 from sinks.feed.subscriber import BrowsingSubscriber
 from sinks.folder import layout
 from sinks.folder.reader import RunFolder
+from sinks.objects.site.database import SITE_FILE, site_in
 from stream.errors import SwathwatchError
 
 FILES_PERIOD_S = 1.0
@@ -51,6 +53,8 @@ class Files:
         self._run: str | None = None
         self._next_seq = 0
         self._seen: dict[int, object] = {}
+        self._given_site = board.site
+        self._site_stamp: object = None
 
     def follow(self, stop: threading.Event) -> None:
         while True:
@@ -58,6 +62,8 @@ class Files:
                 self._board.read_verdicts()
             with self._reported("folder"):
                 self._read_folder(stop)
+            with self._reported("site"):
+                self._read_site()
             self._board.loading = False
             if stop.wait(FILES_PERIOD_S if self._board.run else _TURN_S):
                 return
@@ -70,8 +76,9 @@ class Files:
             raise SwathwatchError(f"{self._path} holds another run than the feed, and is not shown")
         if folder.run != self._run:
             self._run, self._next_seq, self._seen = folder.run, 0, {}
+        summary = layout.read_json(self._path / layout.SUMMARY) or {}
+        self._board.site = self._given_site or site_in(summary.get("settings", {}))
         if not self._live:
-            summary = layout.read_json(self._path / layout.SUMMARY) or {}
             counters = {name: value for name, value in summary.items() if name not in ("flights", "sessions")}
             self._board.take("status", counters | {"run": folder.run})
             self._board.read_verdicts()
@@ -87,6 +94,20 @@ class Files:
                 return
             self._board.take("alert", alert)
             self._next_seq = alert["seq"] + 1
+
+    def _read_site(self) -> None:
+        board = self._board
+        site, run = board.site, board.run
+        if site is None or run is None:
+            return
+        stamp = (run, stamp_of(site / SITE_FILE), board.store and stamp_of(board.store.path))
+        if stamp != self._site_stamp:
+            try:
+                board.take_visit(run, visit_of(site, run))
+                board.pass_on_verdicts()
+            except SwathwatchError as error:
+                raise SwathwatchError(f"{error}. If the site has moved, give it as --site") from None
+            self._site_stamp = stamp
 
     @contextlib.contextmanager
     def _reported(self, name: str) -> Iterator[None]:

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from sinks.messages import Message
+from sinks.objects.markers import first_id_of, object_of, priority_of
 
 DEGREE_DECIMALS = 7
 # Columns are only ever added at the end: people's scripts count them.
@@ -12,13 +13,19 @@ COLUMNS = (
     *("flight", "flight_number", "simulated", "line", "sample", "pixels", "score"),
     *("first_line", "last_line", "first_sample", "last_sample", "reference_row", "reference_column"),
     *("latency_ms", "revision", "run"),
+    *("object", "first_id", "looks", "misses", "priority", "site", "finding"),
 )
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def flat(alert: Message) -> dict[str, Any]:
     whole = alert | {"verdict": verdict_of(alert), "time": utc_text(alert["time_ns"]) if alert["time_ns"] else None}
-    return {name: _shortened(name, whole.get(name)) for name in COLUMNS}
+    whole |= {"object": object_of(alert), "first_id": first_id_of(alert), "priority": priority_of(alert)}
+    return {name: shortened(name, whole.get(name)) for name in COLUMNS}
+
+
+def flat_marker(marker: Message) -> dict[str, Any]:
+    return flat(marker) | {"sightings": " ".join(map(str, marker["sightings"]))}
 
 
 def verdict_of(alert: Message) -> str:
@@ -39,8 +46,8 @@ def utc_text(time_ns: int) -> str:
 
 
 def title(alert: Message) -> str:
-    """Such as "SIM Arrival 12"."""
-    return f"{'SIM ' if alert['simulated'] else ''}{alert['kind'].capitalize()} {alert['id']}"
+    """Such as "SIM Arrival 12", by the object's number."""
+    return f"{'SIM ' if alert['simulated'] else ''}{alert['kind'].capitalize()} {object_of(alert)}"
 
 
 def size_text(alert: Message) -> str:
@@ -62,19 +69,31 @@ def cause_text(alert: Message) -> str | None:
     return "; ".join(filter(None, [alert.get("raised_by") and f"{alert['raised_by']} score", where])) or None
 
 
+def looks_text(alert: Message) -> str | None:
+    """Such as "seen in 2 of 3 looks". None if the place has had only the one look."""
+    looks, misses = alert.get("looks", 1), alert.get("misses", 0)
+    return f"seen in {looks} of {looks + misses} looks" if looks + misses > 1 else None
+
+
+def finding_text(alert: Message) -> str | None:
+    return (alert.get("finding") or "").replace("_", " ") or None
+
+
 def sentence(alert: Message) -> str:
     parts = [
         f"{'Simulated ' if alert['simulated'] else ''}{alert['kind']}".capitalize(),
         f"significance {significance_of(alert):.1f}",
         size_text(alert),
         material_text(alert),
+        looks_text(alert),
+        finding_text(alert),
         alert.get("verdict"),
         f"flight {alert['flight']}, line {alert['line']}",
     ]
     return "; ".join(filter(None, parts))
 
 
-def _shortened(name: str, value: Any) -> Any:
+def shortened(name: str, value: Any) -> Any:
     if not isinstance(value, float):
         return value
     if name in ("lon", "lat"):

@@ -4,17 +4,20 @@ import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from sinks.exports.fields import flat
+from sinks.exports.fields import flat_marker
 from sinks.messages import Message
+from sinks.objects.markers import markers
 
 Feature = tuple[int, dict[str, Any], dict[str, Any]]
 
 
 def points(alerts: Iterable[Message]) -> Iterator[str]:
-    return collection(
-        (record["id"], {"type": "Point", "coordinates": [record["lon"], record["lat"]]}, record)
-        for record in map(flat, alerts)
-    )
+    """One for each object."""
+    return collection((record["id"], point(record), record) for record in map(flat_marker, markers(alerts)))
+
+
+def point(record: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "Point", "coordinates": [record["lon"], record["lat"]]}
 
 
 def collection(features: Iterable[Feature]) -> Iterator[str]:

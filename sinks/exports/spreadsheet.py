@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from sinks.exports.fields import COLUMNS, flat
 from sinks.exports.markup import legible
@@ -14,9 +14,13 @@ _CELL_BREAKS = ";\t\r\n"
 
 
 def rows(alerts: Iterable[Message]) -> Iterator[str]:
-    yield _row(COLUMNS)
-    for alert in alerts:
-        yield _row(map(_cell, flat(alert).values()))
+    return table(COLUMNS, map(flat, alerts))
+
+
+def table(columns: Sequence[str], records: Iterable[Mapping[str, object]]) -> Iterator[str]:
+    yield _row(columns)
+    for record in records:
+        yield _row(_cell(record[name]) for name in columns)
 
 
 def _row(cells: Iterable[object]) -> str:

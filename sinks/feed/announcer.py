@@ -15,6 +15,9 @@ from sinks.feed.publisher import Publisher
 from sinks.folder.alert_store import AlertStore
 from sinks.folder.claim import Claim
 from sinks.messages import FEED_VERSION, FlightLabel, Message, alert_message
+from sinks.objects.lookout import BLOCK_LINES, Lookout
+from sinks.objects.tracker import Tracker
+from sinks.objects.visits import Start
 from sinks.png import encode_png
 from sinks.preview import PreviewQueue, preview_message
 from sinks.worker import Worker
@@ -37,7 +40,17 @@ _Job = tuple[FlightLabel, Alert] | ScoredLine | Callable[[], None]
 class Announcer:
     """With no `publisher` it only journals. With `lossless`, a full queue makes the caller wait."""
 
-    def __init__(self, claim: Claim, publisher: Publisher | None, max_latency_ms: float, lossless: bool) -> None:
+    def __init__(
+        self,
+        claim: Claim,
+        publisher: Publisher | None,
+        max_latency_ms: float,
+        lossless: bool,
+        tracker: Tracker | None = None,
+    ) -> None:
+        self._tracker = tracker or Tracker(Lookout(claim.path, None), None)
+        self._block: list[ScoredLine] = []
+        self._awaits_start = False
         self.store = AlertStore(claim.journal, claim.ledger)
         self.next_seq = claim.journal.next_seq()
         self._run, session = claim.journal.run, uuid.uuid4().hex
@@ -56,6 +69,10 @@ class Announcer:
         self._status_due_s = self._preview_due_s = 0.0
         self.worker = Worker[_Job]("announcer", self._handle, QUEUE_BYTES, TICK_S)
 
+    @property
+    def site_problem(self) -> str | None:
+        return self._tracker.site.problem if self._tracker.site else None
+
     def report(self, vitals: Callable[[], Message]) -> None:
         """Publish a status now and every second from now on, with these values in it."""
         encode_png(np.zeros((128, 128), np.uint8))  # Loads the encoder, for which alerts would wait behind a preview.
@@ -70,6 +87,16 @@ class Announcer:
         if not self.worker.put((label, alert), size, self._lossless):
             self._ledger.count("alerts_dropped")
 
+    def watch(self, line: ScoredLine) -> None:
+        """Call for each scored line, before its alerts. Lines are handed over in blocks, to see what they missed."""
+        if self._awaits_start and line.ground is not None:
+            self._awaits_start = False
+            self.worker.put(partial(self._begin, line))
+        if len(self._block) == BLOCK_LINES:
+            self._hand_over_block(is_last=False)
+        if not self._awaits_start:
+            self._block.append(line)
+
     def preview(self, line: ScoredLine) -> None:
         if self._publisher and self._publisher.wants_preview and self.worker.share_full < 0.25:
             self.worker.put(line, line.scores.nbytes)
@@ -81,8 +108,10 @@ class Announcer:
     def start(self, label: FlightLabel, message: Message) -> None:
         def job() -> None:
             self._label, self._flying = label, True
+            self._tracker.open_flight(label.number)
             self._publish("start", message)
 
+        self._awaits_start = True
         self.worker.put(job)
 
     def end(self, message: Callable[[], Message]) -> None:
@@ -90,10 +119,12 @@ class Announcer:
 
         def job() -> None:
             self._flying = False
+            self._tracker.close_flight()
             self._previews.finish_row()
             self._publish_preview()
             self._publish("end", message() | {"next_seq": self.next_seq})
 
+        self._hand_over_block(is_last=True)
         self.worker.put(job)
         self.worker.wake()
 
@@ -108,7 +139,32 @@ class Announcer:
             self._vitals = None
 
         self.worker.put(job)
-        return self.worker.close(timeout_s)
+        if not self.worker.close(timeout_s):
+            return False
+        if self._tracker.site:
+            self._tracker.site.close()
+        return True
+
+    def _hand_over_block(self, is_last: bool) -> None:
+        """In a flood the block is left out, and so counts as a look at nothing."""
+        lines, self._block = self._block, []
+        if not self._lossless and self.worker.share_full > 0.25:
+            lines, is_last = [], True
+        size = 0 if is_last else len(lines) * lines[0].scores.nbytes
+        self.worker.put(partial(self._look, lines, is_last), size, self._lossless)
+
+    def _begin(self, line: ScoredLine) -> None:
+        self._tracker.begin(Start.of(line))
+
+    def _look(self, lines: list[ScoredLine], is_last: bool) -> None:
+        """An object that a pass has missed is published again, as a revision of its latest alert."""
+        missed = filter(None, map(self.store.last_state, self._tracker.look(lines, is_last)))
+        messages = [self._tracker.revise(alert | {"seq": seq}) for seq, alert in enumerate(missed, self.next_seq)]
+        if messages:
+            self.store.append(messages)
+            self.next_seq += len(messages)
+        for message in messages:
+            self._publish("alert", message)
 
     def _handle(self, jobs: list[_Job]) -> None:
         alerts: list[tuple[FlightLabel, Alert]] = []
@@ -131,6 +187,7 @@ class Announcer:
             return
         seqs = itertools.count(self.next_seq)
         messages = [alert_message(label, alert, next(seqs), self._latency_ms(alert)) for label, alert in alerts]
+        self._tracker.identify(messages)
         self.store.append(messages)
         self.next_seq += len(messages)
         for message, (label, alert) in zip(messages, alerts, strict=True):
@@ -152,6 +209,8 @@ class Announcer:
 
     def _tick(self, now_s: float) -> None:
         self.store.tend()
+        if self._tracker.site:
+            self._tracker.site.tend()
         if self._publisher is None:
             return
         self._publisher.serve(CATCH_UP_BUDGET_S[self._flying])

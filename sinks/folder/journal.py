@@ -84,35 +84,7 @@ class Journal:
         self._database.close()
 
     def _connect(self) -> sqlite3.Connection:
-        uri = self.path.resolve().as_uri()
-        database = sqlite3.connect(f"{uri}?mode=ro", _READ_PATIENCE_S, uri=True, check_same_thread=False)
-        try:
-            database.execute("PRAGMA user_version")
-        except sqlite3.OperationalError as error:
-            database.close()
-            if not error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
-                raise
-            return self._connect_on_read_only_media(uri)
-        return database
-
-    def _connect_on_read_only_media(self, uri: str) -> sqlite3.Connection:
-        """A journal that was never closed needs an index of its log, for which no file can be made here."""
-        log = Path(f"{self.path.resolve()}-wal")
-        if not log.exists() or not log.stat().st_size:
-            return sqlite3.connect(f"{uri}?immutable=1", uri=True, check_same_thread=False)
-        # `immutable` would ignore the log. A sole user keeps the index in memory, and without locks needs no writing.
-        lockless = "win32-none" if sys.platform == "win32" else "unix-none"
-        database = sqlite3.connect(f"{uri}?mode=ro&vfs={lockless}", uri=True, check_same_thread=False)
-        try:
-            database.execute("PRAGMA locking_mode = EXCLUSIVE")
-            database.execute("PRAGMA user_version")
-        except sqlite3.Error as error:
-            database.close()
-            raise SwathwatchError(
-                f"{log} holds the newest alerts and cannot be read ({error}): "
-                "copy the whole folder to a disk that you can write to"
-            ) from None
-        return database
+        return connect_to_read(self.path)
 
     def _messages(self, query: str, values: dict[str, int | None]) -> Iterator[Message]:
         with self._named_errors():
@@ -188,6 +160,39 @@ class JournalWriter(Journal):
         database.execute("PRAGMA journal_mode = WAL")
         database.execute(f"PRAGMA busy_timeout = {_WRITE_PATIENCE_S * 1000:.0f}")
         return database
+
+
+def connect_to_read(path: Path) -> sqlite3.Connection:
+    uri = path.resolve().as_uri()
+    database = sqlite3.connect(f"{uri}?mode=ro", _READ_PATIENCE_S, uri=True, check_same_thread=False)
+    try:
+        database.execute("PRAGMA user_version")
+    except sqlite3.OperationalError as error:
+        database.close()
+        if not error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
+            raise
+        return _connect_on_read_only_media(path, uri)
+    return database
+
+
+def _connect_on_read_only_media(path: Path, uri: str) -> sqlite3.Connection:
+    """A journal that was never closed needs an index of its log, for which no file can be made here."""
+    log = Path(f"{path.resolve()}-wal")
+    if not log.exists() or not log.stat().st_size:
+        return sqlite3.connect(f"{uri}?immutable=1", uri=True, check_same_thread=False)
+    # `immutable` would ignore the log. A sole user keeps the index in memory, and without locks needs no writing.
+    lockless = "win32-none" if sys.platform == "win32" else "unix-none"
+    database = sqlite3.connect(f"{uri}?mode=ro&vfs={lockless}", uri=True, check_same_thread=False)
+    try:
+        database.execute("PRAGMA locking_mode = EXCLUSIVE")
+        database.execute("PRAGMA user_version")
+    except sqlite3.Error as error:
+        database.close()
+        raise SwathwatchError(
+            f"{log} holds the newest alerts and cannot be read ({error}): "
+            "copy the whole folder to a disk that you can write to"
+        ) from None
+    return database
 
 
 def _create(path: Path) -> None:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from sinks.exports import cot
 from sinks.exports.fields import is_located
 from sinks.forward.destination import PATIENCE_S, Destination, Options, Unconfirmed
-from sinks.forward.outbox import Key, key_of
 from sinks.messages import Message, without_evidence
+from sinks.objects.markers import RecentMarkers
 
 # A refusal of a datagram, or of a TLS 1.3 client's certificate, only comes back after the sending.
 SETTLING_S = 0.5
@@ -50,8 +50,9 @@ class CotLink:
         self._options = options
         self._is_stream = destination.scheme != "udp"
         self._socket: socket.socket | None = None
-        self._unconfirmed: dict[Key, _Marker] = {}
-        self._confirmed: dict[Key, _Marker] = {}
+        self._unconfirmed: dict[str, _Marker] = {}
+        self._confirmed: dict[str, _Marker] = {}
+        self._objects = RecentMarkers()
         self._batch: int | None = None
         self._has_broken = self._was_hung_up_on = False
         self._sent_s = self._opening_s = 0.0
@@ -87,11 +88,12 @@ class CotLink:
 
     def send(self, alert: Message) -> None:
         assert self._socket is not None
+        uid = cot.uid_of(alert)
         for markers in self._confirmed, self._unconfirmed:
-            markers.pop(key_of(alert), None)
+            markers.pop(uid, None)
         self._sent_s = time.monotonic()
-        self._unconfirmed[key_of(alert)] = _Marker(self._sent_s, without_evidence(alert))
-        unsent = (_DECLARATION + cot.event(alert, self._options.stale_s).rstrip()).encode()
+        self._unconfirmed[uid] = _Marker(self._sent_s, without_evidence(alert))
+        unsent = (_DECLARATION + cot.event(self._objects.add(alert), self._options.stale_s).rstrip()).encode()
         self._sent_bytes += len(unsent)
         while unsent:
             try:

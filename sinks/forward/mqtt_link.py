@@ -25,7 +25,7 @@ IN_FLIGHT = 16
 STATUS_PERIOD_S = {False: 1.0, True: 30.0}
 COMPACT_ALERT = (
     *("run", "id", "revision", "simulated", "kind", "significance", "lon", "lat", "error_m", "size_m"),
-    *("time", "line", "sample", "pixels", "material"),
+    *("time", "line", "sample", "pixels", "material", "object", "priority", "finding"),
 )
 COMPACT_STATUS = ("v", "run", "state", "simulated", "line", "lock", "alerts", "lines_missing", "lines_shed", "problems")
 _OFFLINE = {"v": FEED_VERSION, "state": "offline"}

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Sequence
 
-from sinks.exports.fields import significance_of
+from sinks.exports.fields import significance_of, verdict_of
 from sinks.feed.subscriber import Subscriber
 from sinks.forward.courier import Courier
 from sinks.forward.destination import Destination, Options
@@ -61,10 +61,14 @@ class Relay:
                 _log.info("the processor is heard")
                 self._silent = False
         for courier in couriers:
-            if topic == "alert" and significance_of(message) >= self._min_significance:
+            if topic == "alert" and self._is_wanted(message):
                 courier.offer(message)
             elif topic == "end" and self._once and message["reason"] == "end":
                 courier.finish()
+
+    def _is_wanted(self, alert: Message) -> bool:
+        """What the crew dismissed on an earlier visit does not come back on their maps."""
+        return significance_of(alert) >= self._min_significance and verdict_of(alert) != "dismissed"
 
     def _is_overdue(self) -> bool:
         """By the age of the processor's last word: over a slow link, what has just come may be old."""

@@ -18,7 +18,10 @@ _BINS = 40
 
 def spectra(evidence: Message, changed_bands: Sequence[Sequence[int]]) -> Element | None:
     """Both spectra, the ratio of after to before under them, and a shade over the bands that changed most."""
-    values = np.array([evidence["spectrum_before"], evidence["spectrum_after"]], float)
+    measured = np.array(evidence["spectrum_after"], float)
+    # A reference with other bands, and no wavelengths to match them by, cannot be drawn on the flight's axis.
+    is_comparable = len(evidence["spectrum_before"]) == len(measured)
+    values = np.array([evidence["spectrum_before"] if is_comparable else [None] * len(measured), measured], float)
     if np.isnan(values).all():
         return None
     width, height = _SPECTRA
@@ -38,15 +41,16 @@ def spectra(evidence: Message, changed_bands: Sequence[Sequence[int]]) -> Elemen
     before, after = floor - (values - low) / (high - low or 1) * (floor - 16)
     shades = (np.add(np.sort(xs[list(ends)]), (-2, 2)) for ends in changed_bands)
     last = f"{bands.max():.0f} nm" if evidence["wavelengths_nm"] else f"band {bands.max():.0f}"
+    extremes = f"after / before: {least:.2f} to {most:.2f}"
     return drawing.svg(
         *(width, height, "Spectra before and after, and their ratio"),
         (element("path", d=f"M{a:.1f} 14H{b:.1f}V{height - 16}H{a:.1f}Z", class_="changed") for a, b in shades),
         element("path", d=f"M2 14V{floor}H{width}M2 {ratio_y(np.ones(())):.1f}H{width}", class_="rule"),
         *(curve(before, "before"), curve(after, "after"), curve(ratio_y(ratio), "ratio")),
         drawing.text((2, 10), f"{high:.4g}" if abs(high) < 1000 else f"{high:,.0f}"),
-        drawing.text((width - 60, 10), "- - before", anchor="end"),
+        drawing.text((width - 60, 10), "- - before", anchor="end") if is_comparable else None,
         drawing.text((width, 10), "\u2014 after", "axis after", "end"),
-        drawing.text((2, floor + 12), f"after / before: {least:.2f} to {most:.2f}"),
+        drawing.text((2, floor + 12), extremes if is_comparable else "the reference has other bands"),
         drawing.text((2, height - 3), f"{bands.min():.0f}"),
         drawing.text((width, height - 3), last, anchor="end"),
         class_="spectra",

@@ -1,11 +1,13 @@
 """The marks that the report's figures share. Shape and hatching say all that colour says."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from xml.etree.ElementTree import Element
 
 from sinks.exports.markup import Child, element
 from sinks.messages import LossCause, Message
+from sinks.objects.markers import first_id_of, object_of
+from sinks.report.labels import Label, Point, place_labels
 
 LOSS_NAMES: dict[LossCause, str] = {
     "missing": "missing",
@@ -18,8 +20,6 @@ _SHAPES = {
     "departure": "M0 10L9.5 -6.5H-9.5Z",
     "change": "M0 -10L10 0L0 10L-10 0Z",
 }
-
-Point = tuple[float, float]
 
 
 def svg(width: float, height: float, label: str, *children: Child, **attributes: object) -> Element:
@@ -47,11 +47,23 @@ def glyph(kind: str) -> Element:
     return svg(22, 22, "", _shape(kind, (11, 11)), class_="glyph")
 
 
-def marker(alert: Message, at: Point, labelled: bool) -> Element:
+def markers(placed: Sequence[tuple[Message, Point]], labelled: set[int], size: Point) -> Iterator[Element]:
+    """`placed` has the most important first. Alerts whose `id` is in `labelled` get a shape and a number."""
+    shaped = [(alert, at) for alert, at in placed if alert["id"] in labelled]
+    labels = place_labels([(at, str(object_of(alert))) for alert, at in shaped], size)
+    yield from (marker(alert, at, False) for alert, at in reversed(placed) if alert["id"] not in labelled)
+    yield from reversed([marker(alert, at, True, label) for (alert, at), label in zip(shaped, labels, strict=True)])
+
+
+def marker(alert: Message, at: Point, labelled: bool, label: Label | None = None) -> Element:
     if not labelled:
         return element("circle", cx=f"{at[0]:.1f}", cy=f"{at[1]:.1f}", r=2, class_=f"dot {alert['kind']}")
-    shape = _shape(alert["kind"], at)
-    return element("a", shape, text((at[0] + 11, at[1] + 4), str(alert["id"]), "tag"), href=f"#alert-{alert['id']}")
+    parts = [element("title", str(object_of(alert))), _shape(alert["kind"], at)]
+    if label and label.is_far:
+        parts.insert(1, element("path", d=path([at, (label.x, label.y)]), stroke="#777"))
+    if label:
+        parts.append(text((label.x, label.y + 4), str(object_of(alert)), "tag", "middle"))
+    return element("a", parts, href=f"#alert-{first_id_of(alert)}")
 
 
 def legend() -> Element:

@@ -41,7 +41,7 @@ class _Paper:
 def plan(flights: Sequence[StoredFlight], alerts: Sequence[Message], labelled: set[int]) -> Element | None:
     most = max(MAX_TRACK_POINTS // max(len(flights), 1), 8)
     tracks = [(stored, stored_track(stored, most)) for stored in flights]
-    located = [alert for alert in reversed(alerts) if is_located(alert)]
+    located = [alert for alert in alerts if is_located(alert)]
     places = [[alert["lon"], alert["lat"]] for alert in located]
     points = [end for _, track in tracks for point in track for end in (point.first, point.last) if end] + places
     if not points:
@@ -52,7 +52,7 @@ def plan(flights: Sequence[StoredFlight], alerts: Sequence[Message], labelled: s
     figure = drawing.svg(
         *(WIDTH, HEIGHT, "Plan view"),
         (_swath(stored, track, paper) for stored, track in tracks),
-        (drawing.marker(alert, tuple(at), alert["id"] in labelled) for alert, at in zip(located, spots, strict=True)),
+        drawing.markers(list(zip(located, map(tuple, spots), strict=True)), labelled, (WIDTH, HEIGHT)),
         element("path", d=f"M14 {HEIGHT - 18}v6h{bar_m / paper.metres_per_pixel:.1f}v-6", class_="scale"),
         drawing.text((18, HEIGHT - 18), f"{bar_m / 1000:g} km" if bar_m >= 1000 else f"{bar_m:g} m"),
         drawing.text((WIDTH - 12, 22), "\u2191 N", "caption", "end"),

@@ -1,4 +1,4 @@
-"""The run's alerts, strongest first: the best with their pictures, and the next in a table."""
+"""The run's objects, by priority: the best with their pictures, and the next in a table."""
 
 import base64
 import heapq
@@ -7,45 +7,71 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from xml.etree.ElementTree import Element
 
-from sinks.exports.fields import cause_text, is_located, material_text, significance_of, size_text, utc_text
+from sinks.exports.fields import (
+    cause_text,
+    finding_text,
+    is_located,
+    looks_text,
+    material_text,
+    significance_of,
+    size_text,
+    utc_text,
+)
 from sinks.exports.markup import Child, element
 from sinks.messages import Message, without_evidence
+from sinks.objects.markers import first_id_of, marker, object_of, priority_of
 from sinks.report import charts, drawing
 
 MAX_PICTURED = 60
 MAX_LISTED = 500
+MAX_SIGHTINGS_LISTED = 6
 _COLOUR = {"before": "before", "after": "after"}
 _BANDS = {"bands_before": "before, in the bands that differ", "bands_after": "after, in the same"}
 
 
 class Ranking:
-    """Reads every alert once, and keeps only what the page shows. Dismissed alerts rank last."""
+    """Reads every alert once, and keeps little more than what the page shows. Dismissed objects rank last.
+
+    `listed` and `pictured` hold markers. `sightings` holds the alerts of the listed objects.
+    """
 
     def __init__(self, alerts: Iterable[Message]) -> None:
         self.kinds, self.verdicts = Counter[str](), Counter[str]()
         self.latencies_ms: list[float] = []
-        best = heapq.nsmallest(MAX_LISTED, map(self._count, alerts), key=_rank)
+        self._objects: dict[int, list[Message]] = {}
+        for alert in map(self._count, alerts):
+            self._objects.setdefault(first_id_of(alert), []).append(alert)
+            if len(self._objects) > 2 * MAX_LISTED:
+                self._keep_best()
+        best = self._keep_best()
+        self.sightings = [without_evidence(alert) for group in self._objects.values() for alert in group]
         self.pictured = best[:MAX_PICTURED]
         self.listed = self.pictured + [without_evidence(alert) for alert in best[MAX_PICTURED:]]
 
     def section(self) -> Iterator[Element]:
         total = self.kinds.total()
-        yield element("h2", "Alerts, most significant first")
+        yield element("h2", "Objects, highest priority first")
         if not total:
             yield element("p", "No alert was raised.")
-        yield element("div", map(_card, self.pictured), class_="cards")
+        yield element("div", (_card(each, self._objects[first_id_of(each)]) for each in self.pictured), class_="cards")
         if total > MAX_PICTURED:
             rest = self.listed[MAX_PICTURED:]
-            heading = ("Alert", "Kind", "Significance", "Size", "Latitude, longitude", "Where", "Material", "Verdict")
-            summary = element("summary", f"The next {len(rest):,} alerts")
+            heading = ("Object", "Kind", "Priority", "Size", "Latitude, longitude", "Where", "Material", "Notes")
+            summary = element("summary", f"The next {len(rest):,} objects")
             yield element("details", summary, table(heading, map(_row, rest)))
         if total > MAX_LISTED:
             left_out = f"{total - MAX_LISTED:,} weaker alerts are not on this page. "
             yield element("p", left_out, element("code", "swathwatch export RUN --format csv"), " lists them all.")
 
+    def _keep_best(self) -> list[Message]:
+        best = heapq.nsmallest(MAX_LISTED, map(marker, self._objects.values()), key=_rank)
+        self._objects = {first_id: self._objects[first_id] for first_id in map(first_id_of, best)}
+        return best
+
     def _count(self, alert: Message) -> Message:
-        self.kinds[alert["kind"]] += 1
-        self.verdicts.update([alert["verdict"]] if "verdict" in alert else [])
+        if alert["id"] == first_id_of(alert):
+            self.kinds[alert["kind"]] += 1
+            self.verdicts.update([alert["verdict"]] if "verdict" in alert else [])
         self.latencies_ms.append(alert["latency_ms"])
         return alert
 
@@ -56,10 +82,10 @@ def table(heading: Iterable[str], rows: Iterable[Iterable[Child]]) -> Element:
 
 
 def _rank(alert: Message) -> tuple[bool, float, int]:
-    return alert.get("verdict") == "dismissed", -significance_of(alert), alert["id"]
+    return alert.get("verdict") == "dismissed", -priority_of(alert), alert["id"]
 
 
-def _place(alert: Message) -> str:
+def place_text(alert: Message) -> str:
     return f"{alert['lat']:.6f}, {alert['lon']:.6f}" if is_located(alert) else "no position"
 
 
@@ -68,33 +94,40 @@ def _where(alert: Message) -> str:
 
 
 def _row(alert: Message) -> list[Child]:
-    figures = [str(alert["id"]), alert["kind"], f"{significance_of(alert):.1f}", size_text(alert)]
-    return [*figures, _place(alert), _where(alert), alert["material"], alert.get("verdict")]
+    figures = [str(object_of(alert)), alert["kind"], f"{priority_of(alert):.1f}", size_text(alert)]
+    notes = ", ".join(filter(None, [looks_text(alert), finding_text(alert), alert.get("verdict")]))
+    return [*figures, place_text(alert), _where(alert), alert["material"], notes]
 
 
-def _card(alert: Message) -> Element:
+def _sighting(alert: Message) -> Element:
+    when = f", {utc_text(alert['time_ns'])}" if alert["time_ns"] else ""
+    words = f"Alert {alert['id']}, significance {significance_of(alert):.1f}: {_where(alert)}{when}"
+    return element("p", words, class_="quiet")
+
+
+def _card(alert: Message, sightings: list[Message]) -> Element:
     evidence, verdict = alert["evidence"], alert.get("verdict")
     heading = element(
         "h3",
         drawing.glyph(alert["kind"]),
-        f"{alert['kind'].capitalize()} {alert['id']}",
+        f"{alert['kind'].capitalize()} {object_of(alert)}",
+        finding_text(alert) and element("span", finding_text(alert), class_="badge"),
         verdict and element("span", verdict, class_=f"badge {verdict}"),
-        element("span", "significance ", element("b", f"{significance_of(alert):.1f}"), class_="significance"),
+        element("span", "priority ", element("b", f"{priority_of(alert):.1f}"), class_="significance"),
     )
     shown: list[Child] = ["No pictures were kept."]
     if evidence:
         shown = [*_pictures(alert, evidence, _COLOUR), charts.spectra(evidence, alert.get("changed_bands") or ())]
         shown += _pictures(alert, evidence, _BANDS) if evidence.get("bands_after_png") else ()
     error = "" if alert["error_m"] is None else f" \u00b1{alert['error_m']:.1f} m"
-    facts = [size_text(alert), cause_text(alert), material_text(alert)]
-    when = f", {utc_text(alert['time_ns'])}" if alert["time_ns"] else ""
+    facts = [size_text(alert), cause_text(alert), material_text(alert), looks_text(alert)]
     return element(
         "article",
         heading,
         element("div", shown, class_="evidence"),
-        element("p", element("code", _place(alert)), error, (f" \u00b7 {fact}" for fact in facts if fact)),
-        element("p", _where(alert), when, class_="quiet"),
-        id=f"alert-{alert['id']}",
+        element("p", element("code", place_text(alert)), error, (f" \u00b7 {fact}" for fact in facts if fact)),
+        map(_sighting, sightings[-MAX_SIGHTINGS_LISTED:]),
+        id=f"alert-{first_id_of(alert)}",
     )
 
 

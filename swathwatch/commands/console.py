@@ -16,6 +16,9 @@ def command(
     verdicts: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Where verdicts are kept. Default: in the run folder.")
     ] = None,
+    site: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="The processor's --site. Default: the one that the run names.")
+    ] = None,
     port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")] = 7462,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="Beyond loopback it needs --token-file.")] = "127.0.0.1",
     token_file: Annotated[
@@ -39,7 +42,8 @@ def command(
         raise SwathwatchError("a console shows one processor: give at most one endpoint and one run folder")
     guard = Guard(host, token_in(token_file) if token_file else None, allow_host or ())
     endpoint, folder = next(iter(feeds), None), next(iter(folders), None)
-    with serving(endpoint, folder, port=port, guard=guard, verdicts=verdicts, secure=client_security(keys)) as console:
+    secure = client_security(keys)
+    with serving(endpoint, folder, port=port, guard=guard, verdicts=verdicts, secure=secure, site=site) as console:
         watching.announce(console.address, browser)
         if host in ("0.0.0.0", "::"):
             print("On another computer, put this one's address in place of the loopback address.")

@@ -21,6 +21,10 @@ class Operation(SettingsGroup):
     )
     allow_unencrypted: bool = Field(default=False, description="Listen beyond loopback without keys.")
     record: bool = Field(default=False, description="Save the lines and their positions as ENVI, in RUN/recordings.")
+    site: Path | None = Field(
+        default=None,
+        description="A folder that remembers objects and verdicts from visit to visit. It is made if absent.",
+    )
     log_format: Literal["text", "json"] | None = Field(
         default=None, description="Form of the log on standard error. Default: text on a terminal, otherwise json."
     )

@@ -22,6 +22,12 @@ Locations = Annotated[
 Navigation = Annotated[
     Path | None, typer.Option("--navigation", metavar="LOG", help="A navigation log. It needs the camera's settings.")
 ]
+Site = Annotated[
+    Path | None,
+    typer.Option(
+        "--site", metavar="FOLDER", help="Remembers objects and verdicts from visit to visit. It is made if absent."
+    ),
+]
 Report = Annotated[bool, typer.Option("--report/--no-report", help="Write RUN/report.html after a flight.")]
 ClientKeys = Annotated[
     Path | None, typer.Option("--keys", metavar="FOLDER", help="This client's folder from `swathwatch keys`.")

@@ -4,7 +4,7 @@ import { begin, stroke, trace, write } from "./canvas.js";
 import { find, make, setText, toast } from "./dom.js";
 import { request } from "./link.js";
 import { drawSpectra } from "./spectra.js";
-import { chosenAlert, onChange, state } from "./state.js";
+import { chosenAlert, chosenSighting, isVanished, onChange, state } from "./state.js";
 import { distance, isLocated, placeOf, significanceOf, titleOf, whole } from "./words.js";
 
 const BLINK_MS = 500;
@@ -24,13 +24,14 @@ async function decode(png) {
 
 async function load(brief) {
   try {
-    const alert = await (await request(`alerts/${brief.id}`)).json();
+    const answer = await (await request(isVanished(brief) ? `site/${brief.object}` : `alerts/${brief.id}`)).json();
+    const alert = isVanished(brief) ? answer.alert : answer;
     const { evidence } = alert;
     const [before, after, ...bands] = await Promise.all(
       PICTURES.map((name) => evidence?.[name] && decode(evidence[name])),
     );
     if (brief !== wanted) return;
-    shown = { alert, before, after, bands, waits: brief.evidence_waits };
+    shown = { alert, id: brief.id, run: state.run, before, after, bands, waits: brief.evidence_waits };
     showEvidence();
   } catch {
     setTimeout(() => brief === wanted && load(brief), RETRY_MS);
@@ -38,18 +39,18 @@ async function load(brief) {
 }
 
 function show() {
-  const brief = chosenAlert();
+  const [object, brief] = [chosenAlert(), chosenSighting()];
   find("#nothing").hidden = Boolean(brief);
   find("#chosen").hidden = !brief;
   if (!brief) return;
   if (brief !== wanted) {
     // One alert's pictures must never stand under another's name.
-    if (shown?.alert.id !== brief.id || shown.alert.run !== state.run) shown = null;
+    if (shown?.id !== brief.id || shown.run !== state.run) shown = null;
     load((wanted = brief));
   }
-  find("#glyph").className = `glyph ${brief.kind}`;
-  setText(find("#title"), titleOf(brief));
-  setText(find("#place"), isLocated(brief) ? placeOf(brief) : `line ${brief.line}, sample ${brief.sample}`);
+  find("#glyph").className = `glyph ${object.kind}`;
+  setText(find("#title"), titleOf(object));
+  setText(find("#place"), isLocated(object) ? placeOf(object) : `line ${brief.line}, sample ${brief.sample}`);
   showEvidence();
 }
 
@@ -92,7 +93,8 @@ function drawPicture(figure, name) {
   const { pen, width, height } = begin(figure.querySelector("canvas"));
   const view = inBands && shown?.bands[name === "before" ? 0 : 1];
   const caption = name === "before" ? "Before" : "After";
-  setText(figure.querySelector("figcaption"), view ? `${caption}: bands that differ` : caption);
+  const note = view ? ": bands that differ" : name === "after" && wanted && isVanished(wanted) ? ": last seen" : "";
+  setText(figure.querySelector("figcaption"), caption + note);
   if (!shown) return;
   const { alert } = shown;
   const picture = view || shown[name];

@@ -1,12 +1,14 @@
 // The ranked list. Only the rows in sight exist, so its cost does not grow with the number of alerts.
 
 import { find, make, setText } from "./dom.js";
-import { changed, choose, onChange, ranked, state, verdictOf } from "./state.js";
-import { significanceOf, sizeOf, titleOf, whole } from "./words.js";
+import { GROUPS, changed, choose, onChange, ranked, state, verdictOf } from "./state.js";
+import { findingOf, sizeOf, titleOf, whole } from "./words.js";
 
 const ROW_PX = 48;
 const SPARE_ROWS = 4;
 const FILTERS = { all: "All alerts", unreviewed: "To review", confirmed: "Confirmed", dismissed: "Dismissed" };
+const SITE_FILTERS = { new: "New", still_there: "Still there", gone: "Gone" };
+const tally = Object.assign(make("p"), { id: "visit", hidden: true });
 const list = find("#list");
 const rows = new Map();
 
@@ -14,22 +16,24 @@ function newRow(id) {
   const row = make("div", "", make("i"), make("span"), make("small"), make("b"));
   Object.assign(row, { id: `alert-${id}`, role: "option", onclick: () => choose(state.alerts.get(id)) });
   row.style.height = `${ROW_PX}px`;
-  row.lastChild.title = "Significance";
+  row.lastChild.title = "Priority: the significance, raised by looks that agree and lowered by those that do not";
   rows.set(id, row);
   return find("#rows").appendChild(row);
 }
 
 function fill(row, alert, index) {
-  const [glyph, title, note, significance] = row.children;
+  const [glyph, title, note, priority] = row.children;
   const flight = state.flights.size > 1 ? `flight ${alert.flight_number}` : `line ${whole(alert.line)}`;
+  const looks = alert.looks + alert.misses > 1 ? `seen ${alert.looks} of ${alert.looks + alert.misses}` : flight;
   row.className = `row ${verdictOf(alert)}`;
+  row.dataset.finding = alert.finding ?? "";
   row.style.top = `${index * ROW_PX}px`;
   row.ariaSelected = alert.id === state.chosen;
   row.ariaPosInSet = index + 1;
   glyph.className = `glyph ${alert.kind}`;
   setText(title, titleOf(alert));
-  setText(note, [sizeOf(alert), alert.material, flight].filter(Boolean).join(" \u00b7 "));
-  setText(significance, significanceOf(alert));
+  setText(note, [findingOf(alert), sizeOf(alert), alert.material, looks].filter(Boolean).join(" \u00b7 "));
+  setText(priority, alert.priority.toFixed(1));
 }
 
 function showRows() {
@@ -50,15 +54,20 @@ function showRows() {
 }
 
 function showCounts() {
-  const counts = { all: state.alerts.size, unreviewed: 0, confirmed: 0, dismissed: 0 };
-  for (const alert of state.alerts.values()) counts[verdictOf(alert)] += 1;
-  for (const option of find("#filter").options)
-    setText(option, `${FILTERS[option.value]} (${whole(counts[option.value])})`);
+  const alerts = [...state.alerts.values()];
+  const hasSite = alerts.some((alert) => alert.finding);
+  for (const option of find("#filter").options) {
+    const name = FILTERS[option.value] ?? SITE_FILTERS[option.value];
+    setText(option, `${name} (${whole(alerts.filter(GROUPS[option.value]).length)})`);
+    option.hidden = option.value in SITE_FILTERS && !hasSite;
+  }
+  tally.hidden = !state.visit;
+  setText(tally, state.visit ? `Visit ${state.visit.visit}: ${state.visit.tally}` : "");
   setText(find("#order"), state.newestFirst ? "Newest" : "Strongest");
 }
 
 function scrollTo(alert) {
-  const top = ranked().indexOf(alert) * ROW_PX;
+  const top = ranked().indexOf(state.alerts.get(alert.id)) * ROW_PX;
   if (top >= 0) list.scrollTop = Math.min(top, Math.max(list.scrollTop, top + ROW_PX - list.clientHeight));
 }
 
@@ -69,6 +78,8 @@ function rearrange(changes) {
 }
 
 export function startList() {
+  find("#filter").append(...Object.keys(SITE_FILTERS).map((value) => Object.assign(make("option"), { value })));
+  list.before(tally);
   onChange(showRows);
   onChange(showCounts);
   list.addEventListener("scroll", showRows);

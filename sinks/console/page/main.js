@@ -8,6 +8,7 @@ import { startList } from "./list.js";
 import { startMenu } from "./menu.js";
 import { startPlan } from "./plan.js";
 import { chooseFirstToReview, startReview, step } from "./review.js";
+import { startSightings } from "./sightings.js";
 import { startWaterfall } from "./waterfall.js";
 
 const STEPS = { arrowdown: 1, j: 1, arrowup: -1, k: -1, pagedown: 10, pageup: -10, end: Infinity, home: -Infinity };
@@ -35,6 +36,7 @@ function onKey(event) {
   event.preventDefault();
 }
 
-for (const start of [startMenu, startHealth, startList, startDetail, startReview, startWaterfall, startPlan]) start();
+for (const start of [startMenu, startHealth, startList, startDetail, startSightings, startReview]) start();
+for (const start of [startWaterfall, startPlan]) start();
 document.addEventListener("keydown", onKey);
 poll();

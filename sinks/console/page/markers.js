@@ -1,7 +1,7 @@
 // Alert markers. A spot is { alert, x, y }. In a crowd the first get shapes and the rest dots.
 
 import { colour, stroke, trace, write } from "./canvas.js";
-import { state, verdictOf } from "./state.js";
+import { isVanished, state, verdictOf } from "./state.js";
 
 const REACH_PX = 24;
 const SHAPES = {
@@ -52,9 +52,9 @@ export function drawMarkers(pen, spots, { size, hollow, most }) {
     pen.closePath();
     stroke(pen, "#000", hollow ? 4.5 : 2);
     pen.fillStyle = paint(alert);
-    if (hollow) stroke(pen, paint(alert), 2);
+    if (hollow || isVanished(alert)) stroke(pen, paint(alert), 2);
     else pen.fill();
-    const label = `${alert.id}${verdictOf(alert) === "confirmed" ? " \u2713" : ""}`;
+    const label = `${alert.object}${verdictOf(alert) === "confirmed" ? " \u2713" : ""}`;
     const side = x > pen.canvas.clientWidth - 90 ? -1 : 1;
     const offset = side * (size + (alert.id === state.chosen ? 11 : 3));
     const crowded = marked.slice(0, rank).some((other) => Math.abs(other.x - x) < 40 && Math.abs(other.y - y) < 16);

@@ -2,14 +2,12 @@
 
 import { find, toast } from "./dom.js";
 import { request } from "./link.js";
-import { changed, choose, chosenAlert, onChange, ranked, state, verdictOf } from "./state.js";
+import { changed, choose, chosenAlert, isToReview, isVanished, onChange, ranked, state, verdictOf } from "./state.js";
 import { titleOf } from "./words.js";
 
 const REACTION_MS = 700;
 const history = [];
 let storing = false;
-
-const toReview = (alert) => verdictOf(alert) === "unreviewed";
 
 async function store(alert, verdict) {
   storing = true;
@@ -37,7 +35,7 @@ async function judge(verdict) {
   // Giving the same verdict again takes it back.
   if (!(await store(alert, earlier === verdict ? "unreviewed" : verdict))) return;
   history.push({ run: state.run, id: alert.id, earlier });
-  if (earlier !== verdict && state.chosen === alert.id) choose(below.find(toReview) ?? ranked().find(toReview));
+  if (earlier !== verdict && state.chosen === alert.id) choose(below.find(isToReview) ?? ranked().find(isToReview));
 }
 
 function lastJudged() {
@@ -57,7 +55,7 @@ export function step(rows) {
 }
 
 export function chooseFirstToReview() {
-  choose(ranked().find(toReview));
+  choose(ranked().find(isToReview));
 }
 
 export function startReview() {
@@ -65,7 +63,11 @@ export function startReview() {
   for (const verdict of ["confirmed", "dismissed"]) {
     const button = find(`#${verdict}`);
     button.onclick = () => judge(verdict);
-    onChange(() => (button.ariaPressed = state.verdicts.get(state.chosen) === verdict));
+    onChange(() => {
+      const alert = chosenAlert();
+      button.ariaPressed = Boolean(alert) && verdictOf(alert) === verdict;
+      button.disabled = Boolean(alert) && isVanished(alert);
+    });
   }
   find("#undo").onclick = undo;
   onChange(() => (find("#undo").disabled = !lastJudged()));

@@ -11,7 +11,9 @@ const DARK_SHARE = 0.01;
 export function drawSpectra(canvas, evidence, changedBands) {
   const { pen, width, height } = begin(canvas);
   if (!evidence) return;
-  const { spectrum_before: before, spectrum_after: after, wavelengths_nm: wavelengths } = evidence;
+  const { spectrum_after: after, wavelengths_nm: wavelengths } = evidence;
+  // A reference with other bands cannot be drawn on the flight's axis.
+  const before = evidence.spectrum_before.length === after.length ? evidence.spectrum_before : after.map(() => null);
   const values = [...before, ...after].filter((value) => value !== null);
   if (!values.length) return;
   const bands = wavelengths ?? before.map((_, index) => index);

@@ -1,0 +1,1 @@
+"""Things on the ground: which alerts are sightings of the same one, across legs and across visits."""

@@ -1,0 +1,1 @@
+"""What a site folder remembers from one visit to the next."""
