@@ -19,12 +19,14 @@ from stream.records import LOOK_AHEAD_LINES
 from stream.tuning import tuned
 
 STEP_SAMPLES, STEP_LINES = 4, 2
-MOST_NOISE_COHERENCE = tuned("sight.noise", 0.2, "correlation", "Noise gives 0, and ground in deep shade 0.4 or more.")
+_NOISE_COHERENCE = tuned("sight.noise", 0.2, "correlation", "Noise gives 0, and ground in deep shade 0.4 or more.")
 _STILL_NOISE_COHERENCE, _GROUND_COHERENCE = 0.3, 0.4
 _LEAST_DETAIL = tuned("sight.least_detail", 0.015, "share of usual brightness", "Calm water has less.")
 _FAINTEST = tuned("sight.faintest", 0.03, "share of the reference's detail", "Shade and bare soil leave more.")
 _DARKEST = tuned("sight.darkest", 0.05, "share of the reference's brightness", "Deep shade leaves a tenth or more.")
-_LEAST_AGREEMENT, _AGREEMENT_DEVIATIONS = 0.35, 4.0
+_STRONG = tuned("sight.strong", 0.3, "share of the reference's detail", "Fields along the track hardly move.")
+# Stripes agree with the reference by chance for many lines on end, which noise does not.
+_AGREEMENT_OF_NOISE, _AGREEMENT_OF_STRIPES, _AGREEMENT_DEVIATIONS = 0.12, 0.35, 4.0
 _WIDESPREAD = tuned("sight.widespread", 0.35, "share of a line", "Less may be a boat that has left calm water.")
 _LONGEST_OBJECT_LINES = 16
 # Where the reference is bare too, a camera is taken to stay blind while its brightness holds, but not for ever.
@@ -117,8 +119,10 @@ def _is_blind(seen: _Evidence, newest: int, paired: int) -> bool:
     was_blind = not np.isnan(tally[_BLIND_BRIGHTNESS])
     if count < 2 * STEP_SAMPLES:
         return was_blind and count > 0
-    least, limit = _LEAST_DETAIL**2, _STILL_NOISE_COHERENCE if was_blind else MOST_NOISE_COHERENCE
+    least, limit = _LEAST_DETAIL**2, _STILL_NOISE_COHERENCE if was_blind else _NOISE_COHERENCE
     is_noise = _coherence(seen.motion, newest) < limit or _coherence(seen.motion, paired) < limit
+    _, own_energy, _, own_coherent = _products(test, test, 1)
+    is_noise &= own_coherent < _GROUND_COHERENCE * own_energy or own < _STRONG**2 * expected
     is_faint = own < _FAINTEST**2 * expected and expected > least * count
     if not (is_noise or is_faint):
         tally[_RUN_COUNT:_BLIND_BRIGHTNESS], tally[_BLIND_BRIGHTNESS] = 0, np.nan
@@ -126,7 +130,10 @@ def _is_blind(seen: _Evidence, newest: int, paired: int) -> bool:
     for entry, value in ((_RUN_COUNT, count), (_RUN_TEST, own), (_RUN_REFERENCE, expected), (_RUN_TOGETHER, together)):
         tally[entry] += value - tally[entry] / _WINDOW_LINES
     agreement = tally[_RUN_TOGETHER] / np.sqrt(tally[_RUN_TEST] * tally[_RUN_REFERENCE] + 1e-60)
-    agrees = agreement > max(_LEAST_AGREEMENT, _AGREEMENT_DEVIATIONS / np.sqrt(tally[_RUN_COUNT]))
+    moved = seen.motion[paired % _DEPTH]
+    is_striped = own * moved[_COUNT] > moved[_ENERGY] * count
+    chance = _AGREEMENT_OF_STRIPES if is_striped else _AGREEMENT_OF_NOISE
+    agrees = agreement > max(chance, _AGREEMENT_DEVIATIONS / np.sqrt(tally[_RUN_COUNT]))
     has_texture = coherent > max(_GROUND_COHERENCE * energy, least * pairs)
     is_lacking = is_faint or (has_texture and tally[_COHERENT] > _GROUND_COHERENCE * tally[_ENERGY])
     tally[_LACKING] = min(max(tally[_LACKING] + (1 if is_lacking else -1), 0), 2 * _LONGEST_OBJECT_LINES)
@@ -201,7 +208,7 @@ class Sight:
         """Whether a step that has been scored shows only noise, whatever the reference has there."""
         motion = self._evidence.motion
         around = _coherence(motion, step), _coherence(motion, step + _WINDOW_LINES + STEP_LINES - 1)
-        return any(coherence < MOST_NOISE_COHERENCE for coherence in around)
+        return any(coherence < _NOISE_COHERENCE for coherence in around)
 
     @property
     def has_first_signal(self) -> bool:

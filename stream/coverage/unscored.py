@@ -10,13 +10,15 @@ from stream.alerts.pictures import colour_channels
 from stream.arrays import Array, Bytes, Doubles, Floats
 from stream.coverage.faults import mark_absent, mark_unscored
 from stream.coverage.fence import Fence
-from stream.coverage.sight import MOST_NOISE_COHERENCE, STEP_LINES, STEP_SAMPLES
+from stream.coverage.sight import STEP_LINES, STEP_SAMPLES
 from stream.intake.lines import HeldLine
 from stream.kernels.rings import row_width, zeros
 from stream.pairing.pairer import Pairer
 from stream.records import PREVIEW_WIDTH, Cause, Flight, Lock, Preview, ScoredLine
 
 _BANDS_FOR_BRIGHTNESS = 12
+# Lower than a single line's limit, since many lines are pooled.
+_MOST_NOISE_COHERENCE = 0.1
 _WHITE_PERCENTILE, _WHITE_MEMORY = 99, 0.9
 
 
@@ -92,4 +94,4 @@ def _shows_ground(lines: Sequence[HeldLine], bands: Array, samples: int) -> bool
         brightness = np.array([line.raw[bands, :samples].mean(axis=0, dtype=np.float64) for line in lines])
         moved = brightness[STEP_LINES:] - brightness[:-STEP_LINES]
         motion = np.nan_to_num(moved[:, STEP_SAMPLES:] - moved[:, :-STEP_SAMPLES], posinf=0, neginf=0)
-        return bool((motion[:, 1:] * motion[:, :-1]).sum() > MOST_NOISE_COHERENCE * np.square(motion).sum())
+        return bool((motion[:, 1:] * motion[:, :-1]).sum() > _MOST_NOISE_COHERENCE * np.square(motion).sum())
