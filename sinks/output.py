@@ -17,6 +17,7 @@ from sinks.folder.flight_writer import FlightWriter
 from sinks.folder.layout import FlightPaths, LineState
 from sinks.ledger import FlightAccount
 from sinks.messages import EndReason, FlightLabel, Loss, LossCause, Message, end_message, loss_message, start_message
+from sinks.objects.opening import open_tracker
 from stream.coverage.faults import count_causes
 from stream.errors import SwathwatchError
 from stream.kernels.rings import count_scored
@@ -47,7 +48,8 @@ class Output:
         self.ledger = self.claim.ledger
         self.first_alert_id = self.claim.journal.next_id()
         self.archive = Archive(self.claim, settings, self._live, lossless)
-        self.announcer = Announcer(self.claim, publisher, max_latency_ms, lossless)
+        tracker = open_tracker(self.claim, settings, self._live, self.archive.settle)
+        self.announcer = Announcer(self.claim, publisher, max_latency_ms, lossless, tracker)
         self._next_number = self.claim.next_flight_number
         self._last_number = self.claim.unfinished.number if self.claim.unfinished else None
         self._losses: dict[LossCause, list[int]] = {}
@@ -75,6 +77,7 @@ class Output:
     def scored(self, lines: Sequence[ScoredLine]) -> None:
         account = self._account
         for line in lines:
+            self.announcer.watch(line)
             for alert in line.alerts:
                 self.announcer.alert(account.label, alert)
             if line.alerts:
@@ -126,6 +129,7 @@ class Output:
 
     def problems(self) -> dict[str, str]:
         found = {"journal": self.announcer.store.problem, "scores": self.archive.problem}
+        found["site"] = self.announcer.site_problem
         return {name: text for name, text in found.items() if text}
 
     def close(self, timeout_s: float | None = None) -> bool:
@@ -160,5 +164,5 @@ class Output:
             raise failure
         if self.archive.error:
             raise SwathwatchError(f"cannot write to {self.claim.path}: {self.archive.error.strerror}")
-        if self.announcer.store.problem:
-            raise SwathwatchError(self.announcer.store.problem)
+        if problem := self.announcer.store.problem or self.announcer.site_problem:
+            raise SwathwatchError(problem)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from sinks.exports import cot, geojson, kml, spreadsheet
 from sinks.exports.fields import is_located, significance_of, verdict_of
 from sinks.messages import Message
-from sinks.verdicts import Verdict
+from sinks.verdicts import Verdict, with_verdict
 from stream.errors import SwathwatchError
 
 HOW_TO_LOCATE = "a place needs a reference with a map projection, and --locations or --navigation to put lines on it"
@@ -29,13 +29,13 @@ FORMATS = {
     "geojson": Format(geojson.points, "application/geo+json", True),
     "kml": Format(kml.document, "application/vnd.google-earth.kml+xml", True),
     "csv": Format(spreadsheet.rows, "text/csv", False),
-    "cot": Format(lambda alerts: map(cot.event, alerts), "application/xml", True),
+    "cot": Format(cot.events, "application/xml", True),
 }
 
 
 def with_verdicts(alerts: Iterable[Message], verdicts: Mapping[int, Verdict]) -> Iterator[Message]:
     """An alert that nobody has reviewed stays exactly as it was on the feed."""
-    return (alert | {"verdict": verdicts[alert["id"]]} if alert["id"] in verdicts else alert for alert in alerts)
+    return (with_verdict(alert, verdicts) for alert in alerts)
 
 
 def chosen(alerts: Iterable[Message], min_significance: float | None, verdicts: Collection[str]) -> Iterator[Message]:

@@ -55,9 +55,8 @@ def overview(stored: StoredFlight, alerts: Sequence[Message], labelled: set[int]
     step = max(int(drawing.round_step(lines * 150 / height)), 1)
     for line in range(-(-stored.first_line // step) * step, stored.first_line + lines, step):
         parts.append(drawing.text((_LEFT - 12, down(line) + 4), f"{line:,}", anchor="end"))
-    for alert in reversed(alerts):
-        at = (lefts[1] + (alert["sample"] + 0.5) * PANEL_WIDTH / samples, down(alert["line"] + 0.5))
-        parts.append(drawing.marker(alert, at, alert["id"] in labelled))
+    spots = [(lefts[1] + (each["sample"] + 0.5) * PANEL_WIDTH / samples, down(each["line"] + 0.5)) for each in alerts]
+    parts += drawing.markers(list(zip(alerts, spots, strict=True)), labelled, (lefts[-1], _TOP + height + 10))
     figure = drawing.svg(lefts[-1] + PANEL_WIDTH + 2, _TOP + height + 10, "The whole flight", parts)
     return element("figure", figure, element("figcaption", " ".join(_notes(lines, samples, height))))
 

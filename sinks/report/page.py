@@ -23,6 +23,7 @@ from sinks.report.outline import stored_losses
 from sinks.report.overview import overview
 from sinks.report.plan import plan
 from sinks.report.ranking import Ranking, table
+from sinks.report.site import site_section
 from sinks.verdicts import VERDICTS_FILE, VerdictStore
 
 REPORT = "report.html"
@@ -44,8 +45,8 @@ def write_report(run_folder: Path) -> Path:
 def report(folder: RunFolder, verdicts: VerdictStore) -> str:
     flights = folder.flights()
     summary = layout.read_json(folder.path / layout.SUMMARY) or {}
-    ranking = Ranking(with_verdicts(folder.alerts(), verdicts.read(folder.run)))
-    labelled = {alert["id"] for alert in ranking.pictured[:20]}
+    ranking = Ranking(with_verdicts(folder.alerts(), verdicts.latest(folder.run)))
+    labelled = {each for marker in ranking.pictured[:20] for each in marker["sightings"]}
     name = flights[0].flight.name if len(flights) == 1 else f"{len(flights):,} flights"
     listed = flights[-MAX_FLIGHTS_LISTED:]
     head = element(
@@ -70,6 +71,7 @@ def report(folder: RunFolder, verdicts: VerdictStore) -> str:
             class_="columns",
         ),
         drawing.legend(),
+        site_section(folder.run, summary.get("settings", {})),
         _flights(listed, ranking, labelled),
         ranking.section(),
         element("h2", "Settings"),
@@ -94,7 +96,7 @@ def _totals(flights: Sequence[StoredFlight], ranking: Ranking) -> Iterator[Eleme
         parts = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
         return element("div", element("b", figure), name, element("small", parts or otherwise))
 
-    yield total(f"{ranking.kinds.total():,}", "alerts", ranking.kinds)
+    yield total(f"{ranking.kinds.total():,}", "objects", ranking.kinds)
     yield total(f"{ranking.verdicts.total():,}", "reviewed", ranking.verdicts, "in the console")
     lines = Counter[str]()  # From the line records, which after a power cut are newer than the summary.
     for stored in flights:
@@ -153,7 +155,7 @@ def _flights(flights: Sequence[StoredFlight], ranking: Ranking, labelled: set[in
         yield element("h2", f"The last {len(flights)} flights")
         yield table(("Number", "Flight", "Coverage"), ((str(s.number), s.flight.name, _coverage(s)) for s in flights))
     for stored in flights[-MAX_FLIGHTS_DRAWN:]:
-        own = [alert for alert in ranking.listed if alert["flight_number"] == stored.number]
+        own = [alert for alert in ranking.sightings if alert["flight_number"] == stored.number]
         yield element("h2", f"Flight {stored.number}: {stored.flight.name}")
         yield element("p", _coverage(stored))
         yield overview(stored, own, labelled)

@@ -1,5 +1,3 @@
-import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -41,6 +39,7 @@ def command(
     from sinks.folder.reader import RunFolder
     from sinks.messages import without_evidence
     from sinks.verdicts import VERDICTS, VERDICTS_FILE, VerdictStore
+    from swathwatch.shell.writing import check_out, write
 
     form = form or _form_of(out)
     folder = RunFolder(run)
@@ -54,7 +53,7 @@ def command(
     if form == "html" and flight is not None:
         raise SwathwatchError("--flight does not apply to html: the report is of the whole run")
     if out:
-        _check_out(out, overwrite)
+        check_out(out, overwrite)
 
     store = VerdictStore(verdicts or run / VERDICTS_FILE)
     if form == "geotiff":
@@ -70,40 +69,18 @@ def command(
     elif form == "coverage":
         from sinks.exports.coverage import covered_ground
 
-        _write(covered_ground(flights), out)
+        write(covered_ground(flights), out)
     elif form == "html":
         from sinks.report.page import report
 
-        _write([report(folder, store)], out)
+        write([report(folder, store)], out)
     else:
-        given = store.read(folder.run)
+        given = store.latest(folder.run)
         alerts = formats.chosen(formats.with_verdicts(folder.alerts(flight), given), min_significance, verdict or ())
-        _write(formats.written(form, alerts if pictures else map(without_evidence, alerts)), out)
+        write(formats.written(form, alerts if pictures else map(without_evidence, alerts)), out)
 
 
 def _form_of(out: Path | None) -> Form:
     if out and out.suffix.lower() not in _ENDINGS:
         raise SwathwatchError(f"the name {out.name} does not tell the format: give --format")
     return _ENDINGS[out.suffix.lower()] if out else "jsonl"
-
-
-def _check_out(out: Path, overwrite: bool) -> None:
-    if out.exists() and not out.is_file():
-        raise SwathwatchError(f"{out} is not a plain file: --out names a file")
-    if out.exists() and not overwrite:
-        raise SwathwatchError(f"{out} already exists: choose another --out, or give --overwrite")
-    if not out.parent.is_dir():
-        raise SwathwatchError(f"cannot write {out}: the folder {out.parent} does not exist")
-
-
-def _write(pieces: Iterable[str], out: Path | None) -> None:
-    """As UTF-8, whatever the terminal's encoding."""
-    from sinks.exports.drafts import drafted
-
-    encoded = (piece.encode() for piece in pieces)
-    if out is None:
-        sys.stdout.buffer.writelines(encoded)
-        sys.stdout.buffer.flush()
-        return
-    with drafted(out) as draft, draft.open("wb") as file:
-        file.writelines(encoded)

@@ -3,7 +3,7 @@ import time
 from sensors.files.settings import Reading
 from sensors.navigation.settings import Camera
 from stream.settings import Settings
-from swathwatch.shell.arguments import Locations, Navigation, Out, References, Report, Test
+from swathwatch.shell.arguments import Locations, Navigation, Out, References, Report, Site, Test
 
 PANEL = "Fly and replay"
 
@@ -17,17 +17,22 @@ def command(
     reading: Reading,
     locations: Locations = None,
     navigation: Navigation = None,
+    site: Site = None,
     report: Report = True,
 ) -> None:
     """Find the changes in a recorded flight, as fast as this computer can and without losing a line."""
     from sensors.recording import Recording
     from sinks.folder.claim import refuse_used
+    from sinks.objects.site.memory import refuse_unusable
     from swathwatch import reporting
     from swathwatch.engines import Engines, described
     from swathwatch.replaying import replay
     from swathwatch.shell import terminal
+    from swathwatch.shell.site_notes import object_notes
 
     refuse_used(out, resume=False)
+    if site:
+        refuse_unusable(site, out)
     inputs = {"test": test, "reference": reference, "locations": locations, "navigation": navigation}
     with (
         Recording(test, locations=locations, navigation=navigation, camera=camera, reading=reading) as recording,
@@ -40,11 +45,11 @@ def command(
             recording,
             engines,
             out,
-            described(settings, camera, reading, **inputs),
+            described(settings, camera, reading, **inputs, site=site),
             lambda lines, label: terminal.with_progress(lines, len(recording), label),
         )
     print(f"{counts['alerts']:,} alerts; {terminal.line_counts(counts)}; {time.monotonic() - began_s:.1f} s")
-    for note in terminal.search_notes(counts):
+    for note in (*object_notes(out, site), *terminal.search_notes(counts)):
         print(note)
     if not counts["pixels_scored"]:
         terminal.error_console().print("No pixel could be scored: check that the reference covers this flight.")

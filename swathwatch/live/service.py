@@ -23,6 +23,7 @@ from sensors.navigation.settings import Camera
 from sinks.feed import publisher as publishing
 from sinks.folder import layout
 from sinks.folder.claim import refuse_used
+from sinks.objects.site.memory import refuse_unusable
 from sinks.output import Output
 from stream.errors import SwathwatchError
 from stream.reference.raster import Raster
@@ -105,6 +106,8 @@ def _check(plan: Plan) -> None:
         endpoints.check_exposure(endpoint, operation.keys is not None or operation.allow_unencrypted)
         endpoints.check_free(endpoint)
     refuse_used(plan.out, resume=True)
+    if operation.site:
+        refuse_unusable(operation.site, plan.out)
     if plan.camera.field_of_view_deg is not None:
         CameraModel(plan.camera, 2)
     for path in filter(None, (plan.camera.view_angles, plan.reading.wavelengths)):
@@ -161,7 +164,10 @@ class _Service:
         self._publisher = publishing.Publisher(self._feed, feed_guard)
         groups = (timing, operation, plan.camera, plan.reading)
         settings = described(
-            plan.settings, *groups, reference=None if isinstance(plan.references, Raster) else plan.references
+            plan.settings,
+            *groups,
+            site=operation.site,
+            reference=None if isinstance(plan.references, Raster) else plan.references,
         )
         self._output = Output(plan.out, settings, self._publisher, timing.max_latency_ms, timing.overload == "wait")
         self._backlog = Backlog(round(timing.queue_mb * 2**20), sheds=timing.overload == "shed")

@@ -3,7 +3,7 @@
 import { begin, colour, hatch, onGestures, roundStep, write } from "./canvas.js";
 import { find, setText } from "./dom.js";
 import { drawDots, drawMarkers, drawRing, nearestAlert } from "./markers.js";
-import { changed, choose, newestFlight, onChange, ranked, state } from "./state.js";
+import { changed, choose, newestFlight, onChange, sightings, state } from "./state.js";
 import { tileOf } from "./tiles.js";
 import { whole } from "./words.js";
 
@@ -136,7 +136,7 @@ function drawLineNumbers(pen) {
 
 function drawAlerts(pen) {
   const { flight, lefts, lines, scale } = frame;
-  spots = ranked()
+  spots = sightings()
     .filter(
       (alert) =>
         alert.flight_number === flight.number && Math.abs(alert.line - view.topLine - lines / 2) < lines / 2 + 1,
