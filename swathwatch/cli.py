@@ -11,6 +11,7 @@ from typer.core import TyperCommand, TyperGroup
 from stream.errors import SwathwatchError
 from swathwatch.discovery import load_commands
 from swathwatch.shell.flags import with_settings_flags
+from swathwatch.shell.interruption import interruptible
 from swathwatch.threads import keep_libraries_to_one_thread
 
 PANELS = ("Fly and replay", "Results", "Prepare and analyse")
@@ -52,7 +53,8 @@ def build_app(only: str | None = None) -> typer.Typer:
         cls=_Group, callback=_options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
     for name, module in sorted(load_commands(only).items(), key=lambda item: PANELS.index(item[1].PANEL)):
-        app.command(name, cls=_Command, rich_help_panel=module.PANEL)(with_settings_flags(module.command))
+        command = interruptible(name, with_settings_flags(module.command))
+        app.command(name, cls=_Command, rich_help_panel=module.PANEL)(command)
     return app
 
 

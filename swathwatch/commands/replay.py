@@ -26,8 +26,10 @@ def command(
     from sinks.objects.site.memory import refuse_unusable
     from swathwatch import reporting
     from swathwatch.engines import Engines, described
+    from swathwatch.needless import recorded
     from swathwatch.replaying import replay
     from swathwatch.shell import terminal
+    from swathwatch.shell.interruption import in_run_folder, saying_what_was_kept
     from swathwatch.shell.site_notes import object_notes
 
     refuse_used(out, resume=False)
@@ -35,9 +37,13 @@ def command(
         refuse_unusable(site, out)
     inputs = {"test": test, "reference": reference, "locations": locations, "navigation": navigation}
     with (
+        saying_what_was_kept(lambda: in_run_folder(out)),
         Recording(test, locations=locations, navigation=navigation, camera=camera, reading=reading) as recording,
         Engines(reference, settings, reading, with_positions=recording.is_placed) as engines,
     ):
+        recorded.warn_of_flight(recording, test, reference, settings, camera, reading, navigation)
+        if engines.grid is None:
+            recorded.warn_of_no_map(camera, locations, navigation)
         with terminal.error_console().status("Loading the kernels. The first time, they are compiled."):
             engines.compile()
         began_s = time.monotonic()
@@ -54,5 +60,6 @@ def command(
     if not counts["pixels_scored"]:
         terminal.error_console().print("No pixel could be scored: check that the reference covers this flight.")
     if report:
-        reporting.write(out)
+        with saying_what_was_kept(lambda: f"all results but the report are in {out}"):
+            reporting.write(out)
     print(f"Results are in {out}")

@@ -19,6 +19,8 @@ from stream.arrays import Array
 from stream.errors import SwathwatchError
 from stream.records import Flight, ScanLine
 from stream.reference.raster import RasterInfo
+from swathwatch.needless.positions import idle_for_first_line
+from swathwatch.needless.telling import warn
 
 if TYPE_CHECKING:
     from sensors.recorder import Recorder
@@ -47,6 +49,7 @@ class Payload:
         self._ledger = ledger
         self._checked_model: CameraModel | None = None
         self._model: CameraModel | None = None
+        self._is_first = False
         self._recorder: Recorder | None = None
         self._unrecorded = 0
         self._closers: list[threading.Thread] = []
@@ -68,7 +71,7 @@ class Payload:
 
     def open(self, flight: Flight) -> None:
         """Begin the flight that was checked last."""
-        self._model = self._checked_model
+        self._model, self._is_first = self._checked_model, True
         if self._recordings:
             from sensors.recorder import Recorder
 
@@ -82,6 +85,9 @@ class Payload:
             return None
         if self._recorder or not line.head_start:
             values = _in_plain_type(values)
+        if self._is_first:
+            self._is_first = False
+            warn(idle_for_first_line(self._camera, line) if self._model else ())
         if positions is None and line.nav is not None:
             try:
                 if self._model is None:

@@ -4,6 +4,7 @@ import functools
 import inspect
 import types
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -15,6 +16,8 @@ from swathwatch.settings_file import read_settings_file
 
 Command = Callable[..., None]
 _FILE_OPTION = typer.Option("--settings", metavar="FILE", help="A TOML settings file. Flags override it.")
+# The settings that the running command got as flags, and not from the file that all commands share.
+typed_settings: ContextVar[frozenset[str]] = ContextVar("typed_settings", default=frozenset())
 
 
 def with_settings_flags(command: Command) -> Command:
@@ -27,11 +30,17 @@ def with_settings_flags(command: Command) -> Command:
     @functools.wraps(command)
     def wrapper(settings_file: Path | None, **arguments: Any) -> None:
         sections = read_settings_file(settings_file) if settings_file else {}
+        typed: set[str] = set()
         for name, group in groups.items():
             flags = {field: arguments.pop(f"{name}_{field}") for field in group.model_fields}
             given = {field: value for field, value in flags.items() if value is not None and value != []}
             arguments[name] = group(**sections.get(group.section, {}) | given)
-        command(**arguments)
+            typed.update(given)
+        outer = typed_settings.set(frozenset(typed))
+        try:
+            command(**arguments)
+        finally:
+            typed_settings.reset(outer)
 
     exposed = [p.replace(kind=p.KEYWORD_ONLY) for name, p in parameters.items() if name not in groups]
     exposed.append(_keyword("settings_file", Annotated[Path | None, _FILE_OPTION]))
