@@ -53,14 +53,23 @@ def command(
             overheard() as notes,
             Recording(files, locations=locations, navigation=navigation, camera=camera, reading=reading) as recording,
         ):
-            report["positions"] = _positions(recording, camera, source or files[0])
+            report["positions"] = _positions(recording, source or files[0])
+            if navigation:
+                from swathwatch.shell.log_report import report_on_log
+
+                report["navigation"] = report_on_log(recording, navigation, camera)
             if reference:
                 from swathwatch.shell.pair_report import report_on_pair
 
                 report |= report_on_pair(recording, reference, reading)
         own = {f"{report['name']}: {note}" for note in report["assumed"]}
         report["assumed"] += [note for note in dict.fromkeys(notes) if note not in own]
-    rows = itertools.chain(_cube_rows(report), _map_rows(report["map"]), _position_rows(report), _value_rows(report))
+    rows = itertools.chain(_cube_rows(report), _map_rows(report["map"]), _position_rows(report))
+    if navigation:
+        from swathwatch.shell.log_report import log_rows
+
+        rows = itertools.chain(rows, log_rows(report["navigation"]))
+    rows = itertools.chain(rows, _value_rows(report))
     if reference:
         from swathwatch.shell.pair_report import pair_rows
 
@@ -73,14 +82,14 @@ def command(
         print(label.ljust(LABEL_WIDTH) + ("\n" + " " * LABEL_WIDTH).join(lines))
 
 
-def _positions(recording: "Recording", camera: Camera, source: Path | str) -> dict[str, Any] | None:
+def _positions(recording: "Recording", source: Path | str) -> dict[str, Any] | None:
     """Where the middle of the flight lies: the ground's place, or the aircraft's if there is no camera model."""
     if not recording.has_positions:
         return None
     row = recording.raster.info.lines // 2
     pose = recording.pose(recording.first_line + row)
     middle = [pose.lon, pose.lat] if pose else [math.nan]
-    if camera.field_of_view_deg or camera.view_angles or recording.location_files:
+    if recording.camera.is_complete or recording.location_files:
         middle = recording.positions(slice(row, row + 1))[0, recording.flight.samples // 2].tolist()
     return {"source": str(source), "centre_lon_lat": middle if all(map(math.isfinite, middle)) else None}
 

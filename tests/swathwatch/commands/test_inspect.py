@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -82,3 +83,13 @@ def test_a_pair_gives_the_simulated_misregistration_within_a_tenth_of_a_pixel(tm
 
 def test_a_pair_too_small_to_match_says_so(header):
     assert "As placed     too few features match" in inspect(header, "--reference", header)
+
+
+def test_it_reads_the_log_that_it_is_given(command, tmp_path):
+    rows = Path("navigation.csv").read_text().splitlines()
+    (tmp_path / "short.csv").write_text("\n".join(rows[:101]))  # A pose holds for one line more.
+    said = command("inspect", "test.hdr", "--navigation", tmp_path / "short.csv", "--field-of-view-deg=34").stdout
+    assert "Log           csv, 100 records, with a pose for 101 of 352 lines" in said
+    assert "at 101 m/s, at heights of 435 to 435 m" in said
+    log = json.loads(command("inspect", "test.hdr", "--navigation=navigation.csv", "--json").stdout)["navigation"]
+    assert (log["lines_with_pose"], round(log["heading_deg"]), round(log["track_m"])) == (352, 172, 353)
