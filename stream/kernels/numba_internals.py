@@ -2,6 +2,7 @@
 
 import contextlib
 import zlib
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.registry import cpu_target
 
-__all__ = ["cgutils", "entry_point", "give_type", "has_avx512", "python_function", "use_safe_cache"]
+__all__ = ["cache_tally", "cgutils", "entry_point", "give_type", "has_avx512", "python_function", "use_safe_cache"]
 
 Stamp = Callable[[], object]
+# How many of this process's kernels were compiled and `saved`, and how many stay `unsaved`.
+cache_tally = Counter[str]()
 
 
 class _SafeCache(FunctionCache):
@@ -35,9 +38,12 @@ class _SafeCache(FunctionCache):
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):
+        try:
             super().save_overload(sig, data)
             self._checksum_path().write_text(self._checksum())
+            cache_tally["saved"] += 1
+        except Exception:
+            cache_tally["unsaved"] += 1
 
     def _intact(self) -> bool:
         """Damaged machine code can still unpickle, and then crashes the process rather than raising."""
@@ -55,8 +61,10 @@ class _SafeCache(FunctionCache):
 
 def use_safe_cache(kernel: Any, stamp: Stamp) -> None:
     """Cache a kernel on disk, if anywhere is writable."""
-    with contextlib.suppress(RuntimeError, OSError):
+    try:
         kernel._cache = _SafeCache(kernel.py_func, stamp)
+    except (RuntimeError, OSError):
+        cache_tally["unsaved"] += 1
 
 
 def python_function(value: object) -> Callable[..., Any] | None:

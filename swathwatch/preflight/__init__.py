@@ -1,0 +1,1 @@
+"""The check before take-off: one file for each thing that is checked."""
