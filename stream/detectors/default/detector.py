@@ -6,7 +6,7 @@ from stream.arrays import Floats
 from stream.detectors.base import Context, Detector
 from stream.detectors.default.broad_scale import BroadScale
 from stream.detectors.default.fine_scale import FineScale
-from stream.detectors.default.local_scale import LOCAL_TAIL
+from stream.detectors.default.local_scale import LOCAL_TAIL, LocalModel
 from stream.detectors.default.medium_scale import MediumScale
 from stream.detectors.default.merging import Rescaled
 from stream.detectors.default.objects import Objects
@@ -56,6 +56,11 @@ class DefaultDetector(Detector):
             if scorer.has_scored(due):
                 rescaled.merge_into(out, due)
         self._objects.join(due, out)
+
+    def fine_model(self) -> tuple[LocalModel, float]:
+        """The finest scale's model of the newest lines, and the factor on its scores in the row just made."""
+        assert isinstance(self._first, FineScale)
+        return self._first.model, self._objects.weight
 
     def ordinary(self, scores: Floats) -> Floats:
         return self._objects.others_at(self._due)

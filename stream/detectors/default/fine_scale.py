@@ -20,7 +20,7 @@ class FineScale(Scorer):
         self._context, rank, snr_db = context, local_rank(context), context.settings.band_snr
         selection = BandSelection(context.test_basis.leading(rank), context.noise, snr_db) if context.noise else None
         self._local = LocalScale(context, context.pair, rank, selection, 1, _REACH)
-        self.scores, self.tail = self._local.scores, self._local.tail
+        self.scores, self.tail, self.model = self._local.scores, self._local.tail, self._local.model
 
     def score(self, step: int) -> None:
         self._local.advance(step, thorough=self._context.effort == FULL_EFFORT)

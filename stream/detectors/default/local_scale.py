@@ -149,6 +149,10 @@ class LocalScale:
         self._plain: LocalWork = Bound((self._model, NEVER_DARK, self._thorough.value[2]))
         self._stage = Stage(_advance)
 
+    @property
+    def model(self) -> LocalModel:
+        return self._model
+
     def advance(self, step: int, thorough: bool) -> None:
         if not self._moments.skips_line():
             self._learn(step - SURROUND)
