@@ -55,14 +55,14 @@ def deliver(output, lines):
 
 
 @contextlib.contextmanager
-def live_output(folder, endpoint="tcp://127.0.0.1:*"):
+def live_output(folder, endpoint="tcp://127.0.0.1:*", settings=None):
     """Yields a live `Output` that is publishing its status, and its endpoint."""
     with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
         socket.linger = 1000
         prepare_socket(socket)
         socket.bind(endpoint)
         bound = socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        output = Output(folder, {}, Publisher(socket))
+        output = Output(folder, settings or {}, Publisher(socket))
         output.announcer.report(lambda: {"problems": output.problems()})
         try:
             yield output, bound

@@ -15,7 +15,7 @@ from sinks.feed.publisher import Publisher
 from sinks.folder.alert_store import AlertStore
 from sinks.folder.claim import Claim
 from sinks.messages import FEED_VERSION, FlightLabel, Message, alert_message
-from sinks.objects.lookout import BLOCK_LINES, Lookout
+from sinks.objects.lookout import BLOCK_LINES
 from sinks.objects.tracker import Tracker
 from sinks.objects.visits import Start
 from sinks.png import encode_png
@@ -46,9 +46,9 @@ class Announcer:
         publisher: Publisher | None,
         max_latency_ms: float,
         lossless: bool,
-        tracker: Tracker | None = None,
+        tracker: Tracker,
     ) -> None:
-        self._tracker = tracker or Tracker(Lookout(claim.path, None), None)
+        self._tracker = tracker
         self._block: list[ScoredLine] = []
         self._awaits_start = False
         self.store = AlertStore(claim.journal, claim.ledger)
@@ -89,13 +89,14 @@ class Announcer:
 
     def watch(self, line: ScoredLine) -> None:
         """Call for each scored line, before its alerts. Lines are handed over in blocks, to see what they missed."""
-        if self._awaits_start and line.ground is not None:
-            self._awaits_start = False
-            self.worker.put(partial(self._begin, line))
-        if len(self._block) == BLOCK_LINES:
+        if self._awaits_start:
+            self._block.clear()  # Lines before the first that has a place say nothing, except when the flight was.
+            if line.ground is not None:
+                self._awaits_start = False
+                self.worker.put(partial(self._begin, line))
+        elif len(self._block) == BLOCK_LINES:
             self._hand_over_block(is_last=False)
-        if not self._awaits_start:
-            self._block.append(line)
+        self._block.append(line)
 
     def preview(self, line: ScoredLine) -> None:
         if self._publisher and self._publisher.wants_preview and self.worker.share_full < 0.25:

@@ -59,16 +59,17 @@ class Lookout:
         self._count = 0
 
     def earlier(self, spots: Sequence[Spot], present: Stretch) -> Iterator[tuple[int, Stretch, list[int]]]:
-        """Each earlier stretch that may lie over some of the spots: its flight, itself, and those spots' indices."""
+        """Each stretch so far that may lie over some of the spots: its flight, itself, and those spots' indices."""
         assert present.box
-        passed = np.delete(self._passed[: min(self._count, MAX_STRETCHES)], (self._count - 1) % MAX_STRETCHES)
+        passed = self._passed[: min(self._count, MAX_STRETCHES)]
         lon, lat, half_lon, half_lat = passed["box"].T
         reach = present.box.widened(MARGIN_LINES * present.pixel_m[0])
         is_near = np.abs((lon - reach.lon + 180) % 360 - 180) <= half_lon + reach.half_lon
         is_near &= np.abs(lat - reach.lat) <= half_lat + reach.half_lat
         for flight, first, stop, box in passed[is_near].tolist():
             under = [index for index, spot in enumerate(spots) if Box(*box).holds(spot.lon, spot.lat)]
-            if under and (stretch := self._read(flight, range(first, stop))):
+            is_present = Box(*box) == present.box and first == present.own.start
+            if under and (stretch := present if is_present else self._read(flight, range(first, stop))):
                 yield flight, stretch, under
 
     def _read(self, flight: int, own: range) -> Stretch | None:

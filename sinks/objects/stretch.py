@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -17,6 +17,9 @@ from stream.records import GROUND_KNOTS, ScoredLine
 
 # Lines kept on each side of those that a stretch answers for, so that it sees all around a place.
 MARGIN_LINES = 32
+# What lies this close along the track belongs to one pass, in which the detector has already told things apart.
+PASS_PIXELS = 16
+_MAX_PASS_LINES = 256
 # A score that comes this close to the threshold is not "nothing": a faint thing would come and go by chance.
 _DOUBT_SHARE = 0.2
 # Of the ground around a place. The pixels within its error must all have been searched.
@@ -80,31 +83,39 @@ class Stretch:
         along, across = (_typical(np.abs(steps)) for steps in (np.diff(middle[:, 0]), middle[:, 1] - middle[:, 0]))
         return along, across * (GROUND_KNOTS - 1) / max(len(self._scores[0]) - 1, 1)
 
-    def saw_nothing_at(self, spot: Spot) -> int | None:
-        """The number of the line over the spot, if all around it was searched and no score came near the threshold."""
+    @property
+    def pass_lines(self) -> int:
+        """Lines that lie no further apart than this belong to one pass of the swath over a place."""
         along_m, across_m = self.pixel_m
-        if not (along_m and across_m) or (found := self._locate(spot)) is None:
-            return None
-        row, sample = found
-        line = int(self._numbers[row])
-        pixel_m = max(spot.pixel_m, across_m)
-        error_m = Spot.tolerance_m(spot.error_m, pixel_m) / 2
-        around = self._over_threshold(row, sample, spot.radius_m + 2 * error_m)
-        is_searched = np.isfinite(around).mean() >= _SEARCHED_SHARE
-        is_searched &= np.isfinite(self._over_threshold(row, sample, error_m)).all()
-        return line if is_searched and np.nanmax(around) < -_DOUBT_SHARE else None
+        return min(round(PASS_PIXELS * max(across_m / along_m if along_m else 1, 1)), _MAX_PASS_LINES)
 
-    def _locate(self, spot: Spot) -> tuple[int, int] | None:
-        """The row and sample nearest to the spot, if that is one of the stretch's own and lies over it."""
+    def empty_passes(self, spot: Spot) -> list[int]:
+        """A line over the spot for each pass that searched all around it, and had no score near the threshold."""
+        if not all(self.pixel_m):
+            return []
+        return [int(self._numbers[row]) for row, sample in self._passes(spot) if self._is_empty(row, sample, spot)]
+
+    def _is_empty(self, row: int, sample: int, spot: Spot) -> bool:
+        error_m = Spot.tolerance_m(spot.error_m, max(spot.pixel_m, self.pixel_m[1])) / 2
+        around = self._over_threshold(row, sample, spot.radius_m + 2 * error_m)
+        if np.isfinite(around).mean() < _SEARCHED_SHARE or np.nanmax(around) >= -_DOUBT_SHARE:
+            return False
+        return bool(np.isfinite(self._over_threshold(row, sample, error_m)).all())
+
+    def _passes(self, spot: Spot) -> Iterator[tuple[int, int]]:
+        """The row and sample nearest to the spot, each time that the stretch's own lines pass over it."""
         starts, steps = self._metres[:, :-1], np.diff(self._metres)
         offsets = self._in_metres(np.array(spot[:2])) - starts
         with np.errstate(invalid="ignore", divide="ignore"):
             shares = np.clip((offsets / steps).real, 0, 1)
-        away = np.nan_to_num(np.abs(offsets - shares * steps), nan=np.inf)
-        row, knot = divmod(int(away.argmin()), GROUND_KNOTS - 1)
-        if int(self._numbers[row]) not in self.own or away[row, knot] > 1.5 * max(self.pixel_m):
-            return None
-        return row, round((knot + shares[row, knot]) * (len(self._scores[0]) - 1) / (GROUND_KNOTS - 1))
+        away = np.abs(offsets - shares * steps)
+        nearest = np.fmin.reduce(away, axis=1)
+        over = np.flatnonzero(nearest <= 1.5 * max(self.pixel_m))
+        for rows in np.split(over, np.flatnonzero(np.diff(over) > self.pass_lines) + 1) if len(over) else ():
+            row = int(rows[nearest[rows].argmin()])
+            knot = int(np.nanargmin(away[row]))
+            if int(self._numbers[row]) in self.own:
+                yield row, round((knot + shares[row, knot]) * (len(self._scores[0]) - 1) / (GROUND_KNOTS - 1))
 
     def _over_threshold(self, row: int, sample: int, radius_m: float) -> Doubles:
         """The scores in an ellipse, less the threshold and as shares of it. NaN for whatever was not searched."""

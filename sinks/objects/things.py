@@ -48,8 +48,12 @@ class Thing:
 
     def see(self, alert_id: int, sighting: Sighting) -> None:
         self.sightings[alert_id] = sighting
-        spots = [each.spot for each in self.sightings.values() if each.spot]
-        self.spot = mean_spot(spots) if spots else self.spot
+        self.spot = mean_spot(spots) if (spots := self.spots) else self.spot
+
+    @property
+    def spots(self) -> list[Spot]:
+        """Each sighting's, as one may have seen only a part of it."""
+        return [each.spot for each in self.sightings.values() if each.spot]
 
     def was_seen_within(self, lines: int, other: Sighting) -> bool:
         return any(each.is_within(lines, other) for each in self.sightings.values())

@@ -9,15 +9,12 @@ from sinks.objects.lookout import Lookout
 from sinks.objects.markers import first_id_of, object_of
 from sinks.objects.site.memory import SiteMemory
 from sinks.objects.spots import Spot
-from sinks.objects.stretch import Stretch
+from sinks.objects.stretch import PASS_PIXELS, Stretch
 from sinks.objects.things import Sighting, Thing
 from sinks.objects.visits import Start, Visit, clock_ns
 from stream.records import ScoredLine
 
 REMEMBERED_OBJECTS = 20_000
-# Alerts this close along the track, in pixels, belong to one pass, in which the detector has already told them apart.
-PASS_PIXELS = 16
-MAX_PASS_LINES = 256
 # In a flood, only the strongest new objects of a stretch are looked up in earlier legs, so that no alert waits long.
 MAX_LOOKED_BACK = 32
 
@@ -90,9 +87,7 @@ class Tracker:
         if lines:
             self.begin(Start.of(lines[0])).ended_ns = clock_ns(lines[-1].time_ns)
         if stretch := self._lookout.advance(self._flight, lines, is_last):
-            along_m, across_m = stretch.pixel_m
-            lines_per_pixel = max(across_m / along_m, 1) if along_m else 1
-            self._pass_lines = min(round(PASS_PIXELS * lines_per_pixel), MAX_PASS_LINES)
+            self._pass_lines = stretch.pass_lines
             self._leave_behind(stretch.own.stop)
             missed = [*self._missed_now(stretch), *self._missed_before(stretch)]
             if self.site:
@@ -143,10 +138,10 @@ class Tracker:
         """The nearest object that this sighting can be of."""
         spot = sighting.spot
         assert spot
-        near = {number: self._things[number].spot for number in self._grid.near(spot.box)}
+        near = [(number, other) for number in self._grid.near(spot.box) for other in self._things[number].spots]
         if self.site:
-            near |= {number: known for number, known in self.site.near(spot.box) if number not in self._things}
-        matching = [(spot.away_m(other), number) for number, other in near.items() if other and spot.matches(other)]
+            near += [(number, known) for number, known in self.site.near(spot.box) if number not in self._things]
+        matching = [(spot.away_m(other), number) for number, other in near if spot.matches(other)]
         for _, number in sorted(matching):
             thing = self._things.get(number) or (self.site.recall(number, alert_id) if self.site else None)
             if thing and self._admits(thing, sighting, spot):
@@ -163,12 +158,13 @@ class Tracker:
     def _missed_now(self, stretch: Stretch) -> Iterator[Thing]:
         assert stretch.box
         assert self._visit
+        own = Sighting(self._flight, stretch.own.start, stretch.own.stop - 1, 0, None)
         for thing in map(self._things.__getitem__, self._grid.near(stretch.box)):
-            if thing.visit == self._visit.number and self._is_missed(thing, self._flight, stretch):
-                yield thing
+            if thing.visit == self._visit.number and not thing.was_seen_within(0, own):
+                yield from self._misses(thing, self._flight, stretch)
 
     def _missed_before(self, stretch: Stretch) -> Iterator[Thing]:
-        """A leg that saw nothing counts just as much when it was flown first."""
+        """A leg that saw nothing counts just as much when it was flown first, or just after a tight turn."""
         due: list[Thing] = []
         waiting: list[Thing] = []
         for thing in self._not_looked_back:
@@ -179,15 +175,14 @@ class Tracker:
         due = sorted(due, key=lambda thing: -thing.priority)[:MAX_LOOKED_BACK]
         spots = [thing.spot for thing in due if thing.spot]
         for flight, earlier, under in self._lookout.earlier(spots, stretch) if due else ():
-            yield from (due[index] for index in under if self._is_missed(due[index], flight, earlier))
+            for index in under:
+                yield from self._misses(due[index], flight, earlier)
 
-    def _is_missed(self, thing: Thing, flight: int, stretch: Stretch) -> bool:
-        if thing.spot is None or thing.was_seen_within(
-            0, Sighting(flight, stretch.own.start, stretch.own.stop, 0, None)
-        ):
-            return False
-        line = stretch.saw_nothing_at(thing.spot)
-        return line is not None and not thing.was_seen_within(self._pass_lines, Sighting(flight, line, line, 0, None))
+    def _misses(self, thing: Thing, flight: int, stretch: Stretch) -> Iterator[Thing]:
+        """The thing, once for each of the stretch's passes that found its place empty."""
+        for line in stretch.empty_passes(thing.spot) if thing.spot else ():
+            if not thing.was_seen_within(self._pass_lines, Sighting(flight, line, line, 0, None)):
+                yield thing
 
     def _leave_behind(self, line: int | None) -> None:
         """Let other alerts match the objects that lie a pass behind this line, or all."""

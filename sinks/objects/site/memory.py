@@ -174,7 +174,7 @@ class SiteMemory:
         """Note the present objects that this visit has not seen, and whose places the stretch has found empty."""
         assert stretch.box
         awaited = self._in_box(_AWAITED, stretch.box)
-        self._silent |= {number for number, spot in awaited if stretch.saw_nothing_at(spot) is not None}
+        self._silent |= {number for number, spot in awaited if stretch.empty_passes(spot)}
 
     def land(self) -> None:
         """A flight has ended, so no later leg of it can still find what the earlier ones missed."""

@@ -5,9 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import takproto
 
-from sinks.forward.destination import tls_context
+from sinks.feed.subscriber import Subscriber
+from sinks.forward.destination import Destination, Options, tls_context
+from sinks.forward.relay import TOPICS, Relay
+from sinks.verdicts import VerdictStore
 from tests.flying import swathwatch
-from tests.results import PATIENCE_S, wait_until
+from tests.results import PATIENCE_S, live_output, wait_until
+from tests.sinks.field import Leg, fly, settings_for, visit
 from tests.sinks.survey import Survey
 
 SURVEY = Survey()
@@ -114,3 +118,25 @@ def test_the_command_filters_and_ends_with_the_flight(processor):
         assert "not delivered" not in running.result().stderr
     assert ids(events) == {1, 2}
     assert events[0].staleTime - events[0].sendTime == pytest.approx(60_000, abs=1)
+
+
+def test_an_object_is_one_marker_and_a_dismissed_one_is_not_sent_again(tmp_path):
+    site, twin, dismissed = tmp_path / "site", (100, 30), (50, 5)
+    first = visit(tmp_path / "first", Leg(0, (dismissed,)), site=site)
+    VerdictStore(first.path / "verdicts.db").record(first.run, 0, "dismissed")
+    with (
+        live_output(tmp_path / "second", settings=settings_for(site)) as (output, endpoint),
+        bound(socket.SOCK_DGRAM) as radio,
+    ):
+        output.announcer.report(lambda: {"state": "flying", "problems": {}})
+        with Subscriber(endpoint, topics=TOPICS) as feed, ThreadPoolExecutor(1) as pool:
+            relay = Relay(feed)
+            running = pool.submit(relay.run, [Destination.parse(url("udp", radio))], Options())
+            try:
+                fly(output, Leg(0, (dismissed, twin)), Leg(20, (twin,), southward=True), day=1)
+                events = [radio.recv(65536), radio.recv(65536)]
+            finally:
+                relay.stop.set()
+                running.result()
+    assert [parsed(event).uid for event in events] == [f"swathwatch.{next(first.alerts())['site']}.1"] * 2
+    assert b"seen in 2 of 2 looks" in events[1]

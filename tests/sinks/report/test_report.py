@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sinks.output import Output
 from sinks.png import decode_png
-from sinks.report import overview
+from sinks.report import charts, overview
 from sinks.report.outline import merged
 from sinks.report.page import write_report
 from sinks.verdicts import VerdictStore
@@ -94,3 +94,10 @@ def test_merged_ranges_leave_no_lost_line_unmarked(spans, most):
     assert len(ranges) <= most
     assert marked == sorted(set(marked) | lost)
     assert set(marked) == lost or len(ranges) == most
+
+
+def test_spectra_of_unequal_length_are_not_compared():
+    evidence = {"spectrum_before": [1.0, 2.0, 3.0], "spectrum_after": [4.0, 5.0, 6.0, 7.0], "wavelengths_nm": None}
+    chart = charts.spectra(evidence, [[0, 3]])
+    assert [chart.find(f"path[@class='{name}']").get("d").count("L") for name in ("before", "after")] == [0, 3]
+    assert "the reference has other bands" in chart.itertext()
