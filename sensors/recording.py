@@ -17,12 +17,13 @@ from sensors.navigation.camera import CameraModel
 from sensors.navigation.pose import Pose
 from sensors.navigation.settings import Camera
 from sensors.recorded_files import LOCATED, POSED, RECEIVED, Description, RecordedFiles
-from stream.arrays import Array, Doubles
+from stream.arrays import Array, Doubles, Mask
 from stream.errors import SwathwatchError
 from stream.records import Flight, ScanLine
 from stream.reference.raster import MapGrid
 
 if TYPE_CHECKING:
+    from sensors.navigation.legs import Outline
     from sensors.navigation.locations import Locations
     from sensors.navigation.maps import MapPixels
     from sensors.navigation.track import Track
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 BLOCK_VALUES = 2_000_000
+OUTLINE_LINES = 128
 
 
 class Recording:
@@ -60,6 +62,8 @@ class Recording:
         self.track: Track | None = None
         self._chart: MapPixels | None = None
         self._places_poses = False
+        self._outline: Outline | None = None
+        self._moves: tuple[Doubles, Doubles] | None = None
         recorded = RecordedFiles.find(parts[0]) if len(parts) == 1 else None
         described, reading = recorded.read_description() if recorded else None, reading or Reading()
         if described and reading.saturation is None:
@@ -143,6 +147,9 @@ class Recording:
             for row in range(rows.start, rows.stop):
                 if (pose := self.track.pose(row)) is not None:
                     places[row - rows.start] = self._model.locate(pose)
+        if self._moves:
+            along = (2 * np.arange(self.flight.samples)[:, None] + 1) / self.flight.samples - 1
+            places += self._moves[0][rows, None] + self._moves[1][rows, None] * along
         places[~self._located[rows]] = np.nan
         return places
 
@@ -195,22 +202,37 @@ class Recording:
         if not self.has_positions and own and reference and own != reference:
             self.use_map()
 
-    def drop_stray_lines(self) -> None:
-        """Take the positions from lines that a bad fix put far from their neighbours. A log's are mended as read."""
-        from sensors.navigation.logs.fixes import stray_fixes
+    def outline(self) -> "Outline":
+        """Roughly where every line lies. It takes a pass over all the positions, so it is kept."""
+        from sensors.navigation.legs import Outline
 
-        if self._locations is None:
-            return
-        lines, samples = self.raster.info.lines, self.flight.samples
-        block = max(1, BLOCK_VALUES // samples // 8)
-        blocks = (slice(first, min(first + block, lines)) for first in range(0, lines, block))
-        middles = np.concatenate([self.positions(rows)[:, samples // 2].copy() for rows in blocks])
-        if (strays := stray_fixes(np.arange(lines, dtype=np.float64), middles)).any():
+        if self._outline is None:
+            lines, samples = self.raster.info.lines, self.flight.samples
+            quarters = [samples // 4, samples // 2, min(samples // 4 + samples // 2, samples - 1)]
+            blocks = (slice(first, min(first + OUTLINE_LINES, lines)) for first in range(0, lines, OUTLINE_LINES))
+            self._outline = Outline.of(np.concatenate([self.positions(rows)[:, quarters] for rows in blocks]))
+        return self._outline
+
+    def leave_out(self, rows: slice | Mask) -> None:
+        """Take the positions from some rows."""
+        self._located[rows] = False
+        if self._outline:
+            self._outline.middle[rows] = self._outline.across[rows] = np.nan
+
+    def move_lines(self, shifts: Doubles, slopes: Doubles) -> None:
+        """Add (rows, 2) degrees to each row's positions, and `slopes` times from -1 to 1 along it."""
+        self._moves = shifts, slopes
+
+    def drop_stray_lines(self) -> None:
+        """Take the positions from lines that a bad fix put far from their neighbours."""
+        from sensors.navigation.legs import wild_lines
+
+        if self.has_positions and (strays := wild_lines(self.outline())).any():
             _log.warning(
                 "%s: left out lines that lie far from the track: %d, the first being line %d",
                 *(self.flight.name, strays.sum(), self.first_line + strays.argmax()),
             )
-            self._located[strays] = False
+            self.leave_out(strays)
 
     def close(self) -> None:
         self.raster.close()
@@ -236,8 +258,6 @@ class Recording:
         self._located[: len(index)] = index["flags"] & LOCATED > 0
         if keeps_poses and (index["flags"] & POSED).any():
             self._restore_poses(files, described, index)
-        elif keeps_poses and self._located.any() and self.camera.geometry():
-            _log.warning("%s: it has no poses, so the camera's settings apply only with --navigation", files.header)
         if self._places_poses:
             self._located[self._rows] = True
         elif self._located.any():
@@ -267,6 +287,6 @@ class Recording:
     def _forget_positions(self) -> None:
         if self._locations is not None:
             self._locations.close()
-        self._locations = self.track = self._chart = None
+        self._locations = self.track = self._chart = self._outline = self._moves = None
         self.camera, self._model, self._places_poses = self._given_camera, None, False
         self._located[self._rows] = True

@@ -14,7 +14,7 @@ class CameraModel:
 
     def __init__(self, camera: Camera, samples: int) -> None:
         mounting = rotation(camera.boresight_roll_deg, camera.boresight_pitch_deg, camera.boresight_heading_deg)
-        self._rays = mounting @ _rays(camera, samples)
+        self._rays = mounting @ view_rays(camera, samples)
         self._ground_height_m = camera.ground_height_m
         self._terrain = None
         if camera.dem is not None:
@@ -32,7 +32,7 @@ class CameraModel:
         return cast(pose, self._rays, self._ground_height_m)
 
 
-def _rays(camera: Camera, samples: int) -> Doubles:
+def view_rays(camera: Camera, samples: int) -> Doubles:
     """Each sample's direction as (forward, right, down), (3, samples)."""
     if camera.view_angles is not None:
         if camera.field_of_view_deg is not None:

@@ -71,7 +71,7 @@ class Blend(Raster):
         for member in members[1:]:
             values, empty = member.sample(places), np.isnan(total)
             np.copyto(total, values, where=empty)
-            if self._overlap != "first":
+            if self._overlap in ("mean", "median"):
                 adds = ~(empty | np.isnan(values))
                 np.add(total, values, out=total, where=adds)
                 count += adds

@@ -18,8 +18,8 @@ from sensors.preparation.blend import Blend
 from sensors.preparation.grids import choose_grid
 from sensors.preparation.layer import Layer, MapLayer
 from sensors.preparation.matching import blend_layers
+from sensors.preparation.mosaic import Survey
 from sensors.preparation.settings import Preparation
-from sensors.preparation.swath import SwathLayer
 from sensors.recording import Recording
 from stream.arrays import Array, Floats
 from stream.errors import SwathwatchError
@@ -30,26 +30,53 @@ MOST_PATCHES = 400
 NO_DATA = {"uint16": 65535, "int16": -32768, "float32": -9999}
 
 
-def combine(inputs: list[Recording], preparation: Preparation, most_patches: int = MOST_PATCHES) -> Blend:
-    """Put the inputs on one grid and match them. Their values are read when the result is."""
-    for recording in inputs:
+def combine(inputs: list[list[Recording]], preparation: Preparation, most_patches: int = MOST_PATCHES) -> Blend:
+    """Put the inputs on one grid and match them. Their values are read when the result is.
+
+    An input is one map, or the recordings of one visit.
+    """
+    recordings = [recording for visit in inputs for recording in visit]
+    for recording in recordings:
         recording.drop_stray_lines()
-    first = inputs[0].raster.info
-    placed = [recording.is_placed for recording in inputs]
-    grid, shape = None, (first.lines, first.samples)
-    if all(placed):
-        grid, shape = choose_grid(inputs, preparation)
-    elif any(placed) or preparation.map_crs or preparation.pixel_size or preparation.north_up:
-        name = inputs[placed.index(False)].raster.info.name
-        raise SwathwatchError(f"{name} has neither a map nor positions; give it --locations or --navigation")
-    else:
+    first = recordings[0].raster.info
+    if unplaced := [recording for recording in recordings if not recording.is_placed]:
+        if len(unplaced) < len(recordings) or preparation.map_crs or preparation.pixel_size or preparation.north_up:
+            name = unplaced[0].raster.info.name
+            raise SwathwatchError(f"{name} has neither a map nor positions; give it --locations or --navigation")
         _log.warning("no input has a map or positions, so the reference keeps the lines and samples of %s", first.name)
-    layers: list[Layer] = [
-        SwathLayer(item, grid) if grid and item.has_positions else MapLayer(item.raster, grid, item.flight.saturation)
-        for item in inputs
+        layers: list[Layer] = [MapLayer(item.raster, None, item.flight.saturation) for item in recordings]
+        return blend_layers(layers, replace(first, no_data=None, grid=None), preparation, most_patches)
+    visits = _alike_together([recordings] if preparation.overlap == "nadir" else inputs)
+    surveys = [Survey(visit, preparation) if visit[0].has_positions else None for visit in visits]
+    leg = surveys[0].legs[0] if surveys[0] and surveys[0].legs else None
+    leading = visits[0][leg.flight if leg else 0]
+    used = [
+        item for item in recordings if item is not leading and (not item.has_positions or _has_lines(item, preparation))
     ]
+    grid, shape = choose_grid([leading, *used], preparation, leg.rows if leg else None)
     info = replace(first, lines=shape[0], samples=shape[1], no_data=None, grid=grid)
+    layers = []
+    for visit, survey in zip(visits, surveys, strict=True):
+        if survey:
+            layers += survey.layers(info, preparation, most_patches)
+        else:
+            layers.append(MapLayer(visit[0].raster, grid, visit[0].flight.saturation))
     return blend_layers(layers, info, preparation, most_patches)
+
+
+def _has_lines(recording: Recording, preparation: Preparation) -> bool:
+    """A recording that was all turn may have been left out whole."""
+    return preparation.turns or len(recording.outline().known) > 0
+
+
+def _alike_together(inputs: list[list[Recording]]) -> list[list[Recording]]:
+    """Only flights of one sensor can be legs of one survey."""
+    visits: dict[object, list[Recording]] = {}
+    for number, recordings in enumerate(inputs):
+        for recording in recordings:
+            sensor = recording.flight.samples, recording.flight.bands
+            visits.setdefault((number, sensor) if recording.has_positions else id(recording), []).append(recording)
+    return list(visits.values())
 
 
 def check_vacant(header: Path) -> None:

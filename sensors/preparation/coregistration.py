@@ -55,26 +55,38 @@ def measure_shift(fixed: Floats, moving: Floats) -> Doubles | None:
     bands = np.isfinite(fixed).any(axis=(0, 1)) & np.isfinite(moving).any(axis=(0, 1))
     if not bands.any():
         return None
-    (first, first_present), (second, second_present) = (_detail(image[..., bands]) for image in (fixed, moving))
-    if (first_present * second_present).sum() < LEAST_PIXELS:
+    still, slid = (detail_of(image[..., bands]) for image in (fixed, moving))
+    if (still[1] * slid[1]).sum() < LEAST_PIXELS:
         return None
+    margins = [(LARGEST_SHIFT + 1,) * 2] * 2
+    match, shared = match_surface(still, (np.pad(slid[0], [*margins, (0, 0)]), np.pad(slid[1], margins)))
+    peak = peak_of(np.where(shared < LEAST_PIXELS / 2, 0, match), LEAST_MATCH)
+    return None if peak is None else peak - (LARGEST_SHIFT + 1)
 
-    def correlate(still: Floats, slid: Floats) -> Floats:
-        padded = cv2.copyMakeBorder(slid, *(LARGEST_SHIFT + 1,) * 4, cv2.BORDER_CONSTANT)
-        return np.asarray(cv2.matchTemplate(padded, still, cv2.TM_CCORR), np.float32)
 
+def match_surface(still: tuple[Floats, Floats], slid: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    """The correlation of one `detail_of` with each part of a larger one, and how many pixels the two share there."""
+
+    def correlate(small: Floats, large: Floats) -> Floats:
+        return np.asarray(cv2.matchTemplate(large, small, cv2.TM_CCORR), np.float32)
+
+    (first, first_present), (second, second_present) = still, slid
     energy = correlate(np.square(first).sum(axis=2), second_present)
     energy *= correlate(first_present, np.square(second).sum(axis=2))
-    match = correlate(first, second) / np.sqrt(np.maximum(energy, 1.0))
-    match[correlate(first_present, second_present) < LEAST_PIXELS / 2] = 0
+    match = np.asarray(correlate(first, second) / np.sqrt(np.maximum(energy, 1.0)), np.float32)
+    return match, correlate(first_present, second_present)
+
+
+def peak_of(match: Floats, least: float) -> Doubles | None:
+    """Its fractional row and column, unless it is too low or on the edge."""
     row, column = np.unravel_index(match.argmax(), match.shape)
-    if match[row, column] < LEAST_MATCH or not (min(row, column) > 0 and max(row, column) < len(match) - 1):
+    if match[row, column] < least or not (min(row, column) > 0 and max(row, column) < len(match) - 1):
         return None
     fractions = _vertex(match[row - 1 : row + 2, column]), _vertex(match[row, column - 1 : column + 2])
-    return np.asarray(np.array([row, column]) + fractions - (LARGEST_SHIFT + 1))
+    return np.asarray(np.array([row, column]) + fractions)
 
 
-def _detail(image: Floats) -> tuple[Floats, Floats]:
+def detail_of(image: Floats) -> tuple[Floats, Floats]:
     """Fine detail in a few groups of bands, which other light leaves much the same, and where it is present."""
     groups = np.array_split(image, min(CHANNELS, image.shape[2]), axis=2)
     channels = np.stack([group.mean(axis=2) for group in groups], axis=2)

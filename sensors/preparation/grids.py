@@ -16,9 +16,11 @@ PROBED_LINES = 64
 LARGEST_SIDE = 1_000_000
 
 
-def choose_grid(inputs: list[Recording], preparation: Preparation) -> tuple[MapGrid, tuple[int, int]]:
-    """The grid, and its rows and columns, that just holds every input."""
-    lattice = _lattice(inputs[0], preparation)
+def choose_grid(
+    inputs: list[Recording], preparation: Preparation, first_leg: range | None = None
+) -> tuple[MapGrid, tuple[int, int]]:
+    """The grid, and its rows and columns, that just holds every input. It lies along the first input's `first_leg`."""
+    lattice = _lattice(inputs[0], preparation, first_leg or range(inputs[0].raster.info.lines))
     return _holding(lattice, np.concatenate([_bounds(recording, lattice) for recording in inputs]))
 
 
@@ -44,7 +46,7 @@ def _holding(lattice: MapGrid, bounds: Doubles) -> tuple[MapGrid, tuple[int, int
     return MapGrid(lattice.crs, transform), (int(rows), int(columns))
 
 
-def _lattice(first: Recording, preparation: Preparation) -> MapGrid:
+def _lattice(first: Recording, preparation: Preparation, rows: range) -> MapGrid:
     """A grid of the right system, pixel size and turn, with any origin. A map keeps its own pixels if it can."""
     info = first.raster.info
     own = None if first.has_positions else info.grid
@@ -53,7 +55,7 @@ def _lattice(first: Recording, preparation: Preparation) -> MapGrid:
     if own:
         lonlat = MapPixels(own).points(np.array([[(info.lines / 2, info.samples / 2 + step) for step in (0, 1)]]))
     else:
-        probed = np.unique(np.linspace(0, info.lines - 1, PROBED_LINES).astype(int)).tolist()
+        probed = np.unique(np.linspace(rows[0], rows[-1], PROBED_LINES).astype(int)).tolist()
         lonlat = np.concatenate([first.positions(slice(row, row + 1)) for row in probed])
     lonlat = lonlat[np.isfinite(lonlat).all(axis=2).sum(axis=1) > 1]
     if not len(lonlat):

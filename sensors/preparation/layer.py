@@ -20,19 +20,17 @@ LEAST_BLURRED_RATIO = 1.5
 
 class Layer(ABC):
     """Places are (..., 2) rows and columns of the grid. `boxes` is (n, 2, 2): the low and high corners of rectangles
-    that together cover the input. `density` is how many of its lines, and of its samples, go to a pixel of the grid.
+    that together cover the input.
     """
 
     boxes: Doubles
-    density: Doubles
 
-    def __init__(self, raster: Raster, saturation: float | None = None) -> None:
-        self.raster, self._saturation = raster, saturation
-        self._size = np.array([raster.info.lines, raster.info.samples])
+    def __init__(self, raster: Raster) -> None:
+        self.raster = raster
 
     @abstractmethod
-    def locate(self, places: Doubles) -> Doubles:
-        """The input's own fractional line and sample at (n, 2) places close together; NaN where it has none."""
+    def sample(self, places: Doubles) -> Floats:
+        """Spectra at (n, 2) places close together, with NaN for what is absent."""
 
     def close(self) -> None:
         self.raster.close()
@@ -41,8 +39,22 @@ class Layer(ABC):
         """The indices of the boxes that meet a rectangle."""
         return np.flatnonzero(((self.boxes[:, 0] <= high) & (self.boxes[:, 1] >= low)).all(axis=1))
 
+
+class ResampledLayer(Layer):
+    """`density` is how many of the raster's lines, and of its samples, go to a pixel of the grid."""
+
+    density: Doubles
+
+    def __init__(self, raster: Raster, saturation: float | None = None) -> None:
+        super().__init__(raster)
+        self._saturation = saturation
+        self._size = np.array([raster.info.lines, raster.info.samples])
+
+    @abstractmethod
+    def locate(self, places: Doubles) -> Doubles:
+        """The input's own fractional line and sample at (n, 2) places close together; NaN where it has none."""
+
     def sample(self, places: Doubles) -> Floats:
-        """Spectra at (n, 2) places, with NaN for what is absent."""
         values = np.full((len(places), self.raster.info.bands), np.nan, np.float32)
         pixels = self.locate(places)
         pending = [np.flatnonzero(((pixels >= -0.5) & (pixels <= self._size - 0.5)).all(axis=1))]
@@ -59,7 +71,7 @@ class Layer(ABC):
                 pending += [chosen[first_half], chosen[~first_half]]
             else:
                 window = self._window(slice(int(start[0]), int(stop[0])), slice(int(start[1]), int(stop[1])))
-                values[chosen] = _resample(_blurred(window, blur) if blur.any() else window, pixels[chosen] - start)
+                values[chosen] = resample(_blurred(window, blur) if blur.any() else window, pixels[chosen] - start)
         return values
 
     def _window(self, rows: slice, columns: slice) -> Floats:
@@ -79,7 +91,7 @@ class Layer(ABC):
         return window
 
 
-class MapLayer(Layer):
+class MapLayer(ResampledLayer):
     """A raster on a map or, without `grid`, one that shares the reference's rows and columns."""
 
     def __init__(self, raster: Raster, grid: MapGrid | None, saturation: float | None = None) -> None:
@@ -110,7 +122,7 @@ def outline(lines: int, samples: int) -> Doubles:
     return np.concatenate([lattice[0], lattice[-1], lattice[:, 0], lattice[:, -1]])
 
 
-def _resample(window: Floats, pixels: Doubles) -> Floats:
+def resample(window: Floats, pixels: Doubles) -> Floats:
     """A spline, or beside absent values a linear mean of those present. A value on a pixel's centre is copied."""
     nearest = np.clip(np.rint(pixels).astype(int), 0, np.array(window.shape[:2]) - 1)
     if np.abs(pixels - nearest).max() < ON_PIXEL:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sensors.preparation.blend import Blend, Member
-from sensors.preparation.coregistration import ShiftField, measure_shift
+from sensors.preparation.coregistration import LEAST_PIXELS, ShiftField, measure_shift
 from sensors.preparation.layer import Layer, extremes
 from sensors.preparation.normalising import LEAST_CORRELATION, fit_normalisation
 from sensors.preparation.settings import Preparation
@@ -36,6 +36,19 @@ def blend_layers(layers: list[Layer], info: RasterInfo, preparation: Preparation
         matched, waiting = [*matched, member], [other for other in waiting if other is not member]
     bad_bands = np.flatnonzero(np.all([member.lacking for member in members], axis=0))
     return Blend(replace(info, bad_bands=tuple(bad_bands.tolist())), members, preparation.overlap)
+
+
+def residual_shifts(members: list[Member], info: RasterInfo, most_patches: int) -> Doubles:
+    """How far each member still lies from those before it, on patches that they share; NaN where they do not match."""
+    lengths = []
+    for count, member in enumerate(members[1:], 1):
+        known = Blend(info, members[:count], "first")
+        for corner in _shared_patches(member, known, most_patches)[0]:
+            fixed, moving = (side.sample(corner + _PATCH_PLACES).reshape(PATCH, PATCH, -1) for side in (known, member))
+            if np.isfinite(fixed + moving).any(axis=2).sum() >= 2 * LEAST_PIXELS:
+                shift = measure_shift(fixed, moving)
+                lengths.append(np.nan if shift is None else np.linalg.norm(shift))
+    return np.array(lengths, np.float64)
 
 
 def _match(member: Member, known: Blend, preparation: Preparation, most_patches: int) -> bool:

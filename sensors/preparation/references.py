@@ -47,7 +47,7 @@ def _on_a_map(rasters: list[FileRaster], on_failure: ExitStack) -> Raster:
         return rasters[0]
     names = ", ".join(recording.flight.name for recording in inputs if recording.has_positions)
     _log.warning("%s: put on a map by its positions as it is read; `swathwatch prepare` does that once", names)
-    return combine(inputs, Preparation(), MOST_PATCHES)
+    return combine([[recording] for recording in inputs], Preparation(), MOST_PATCHES)
 
 
 def _with_longitudes_past_180(raster: Raster) -> Raster:

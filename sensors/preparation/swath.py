@@ -1,15 +1,16 @@
 """A raw flight as a layer: from a place on the map back to the line and sample that saw it."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from sensors.navigation.maps import MapPixels
-from sensors.preparation.layer import Layer, extremes
+from sensors.preparation.layer import ResampledLayer, extremes
 from sensors.recording import Recording
-from stream.arrays import Doubles, Floats
-from stream.reference.raster import MapGrid
+from stream.arrays import Array, Doubles, Floats
+from stream.reference.raster import MapGrid, Raster
 
 BLOCK = 32
 CACHED_BLOCKS = 48
@@ -18,13 +19,38 @@ NEWTON_STEPS = 4
 SETTLED_PIXELS = 0.02
 
 
-class SwathLayer(Layer):
-    """Keeps only the bounding box of each block of lines and samples; positions are read again when needed."""
+class Mesh:
+    """Where a recording's samples lie on a grid. Only a few blocks of lines are kept, for all its layers together."""
 
     def __init__(self, recording: Recording, grid: MapGrid) -> None:
-        super().__init__(recording.raster, recording.flight.saturation)
-        self._recording, self._chart = recording, MapPixels(grid)
+        self.recording, self.chart = recording, MapPixels(grid)
         self._block = functools.lru_cache(CACHED_BLOCKS)(self._read_block)
+
+    def places(self, first: int, stop: int, columns: slice) -> Doubles:
+        blocks = [self._block(block)[:, columns] for block in range(first // BLOCK, (stop - 1) // BLOCK + 1)]
+        return np.concatenate(blocks)[first % BLOCK :][: stop - first]
+
+    def _read_block(self, block: int) -> Doubles:
+        rows = slice(block * BLOCK, min((block + 1) * BLOCK, self.recording.raster.info.lines))
+        return self.chart.pixels(self.recording.positions(rows))
+
+
+class _Rows(Raster):
+    def __init__(self, raster: Raster, rows: range, name: str | None) -> None:
+        self._raster, self._first = raster, rows.start
+        self.info = replace(raster.info, name=name or raster.info.name, lines=len(rows))
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        return self._raster.read(slice(self._first + rows.start, self._first + rows.stop), columns)
+
+
+class SwathLayer(ResampledLayer):
+    """All of a flight, or some `rows`. Keeps only the bounding box of each block of lines and samples."""
+
+    def __init__(self, mesh: Mesh, rows: range | None = None, name: str | None = None) -> None:
+        recording = mesh.recording
+        self._mesh, self._rows = mesh, rows or range(recording.raster.info.lines)
+        super().__init__(_Rows(recording.raster, self._rows, name), recording.flight.saturation)
         lines, samples = self._size.tolist()
         self._columns = -(-samples // BLOCK)
         boxes, steps = [], []
@@ -49,11 +75,18 @@ class SwathLayer(Layer):
                 stop = np.minimum((np.array([part[-1], across.max()]) + 1) * BLOCK + 2, self._size)
                 mesh = self._places(start[0], stop[0], slice(start[1], stop[1]))
                 unknown = np.isnan(pixels[:, 0])
-                pixels[unknown] = start + _invert(mesh, places[unknown], float(self._spacing.max()))
+                pixels[unknown] = start + invert(mesh, places[unknown], float(self._spacing.max()))
         return pixels
 
+    def nadirs(self) -> Doubles:
+        """The places under the aircraft or, without poses, in the middle of the lines. Some lines may have none."""
+        recording = self._mesh.recording
+        points = recording.track.poses[:, :2] if recording.track else recording.outline().degrees()
+        places = self._mesh.chart.pixels(points[self._rows])
+        return np.asarray(places[np.isfinite(places).all(axis=1)])
+
     def close(self) -> None:
-        self._recording.close()
+        self._mesh.recording.close()
 
     def _window(self, rows: slice, columns: slice) -> Floats:
         """Samples without a position are absent too."""
@@ -62,12 +95,7 @@ class SwathLayer(Layer):
         return window
 
     def _places(self, first: int, stop: int, columns: slice = slice(None)) -> Doubles:
-        blocks = [self._block(block)[:, columns] for block in range(first // BLOCK, (stop - 1) // BLOCK + 1)]
-        return np.concatenate(blocks)[first % BLOCK :][: stop - first]
-
-    def _read_block(self, block: int) -> Doubles:
-        rows = slice(block * BLOCK, min((block + 1) * BLOCK, int(self._size[0])))
-        return self._chart.pixels(self._recording.positions(rows))
+        return self._mesh.places(self._rows.start + first, self._rows.start + stop, columns)
 
 
 def spacing(mesh: Doubles) -> Doubles:
@@ -79,7 +107,7 @@ def finite_median(values: Doubles, otherwise: float) -> float:
     return float(np.median(values[np.isfinite(values)])) if np.isfinite(values).any() else otherwise
 
 
-def _invert(mesh: Doubles, places: Doubles, usual_step: float) -> Doubles:
+def invert(mesh: Doubles, places: Doubles, usual_step: float) -> Doubles:
     """Fractional indices of `places` in a mesh: the nearest node, then Newton's method on the bilinear cells.
 
     Where pitch folds the mesh over, Newton's method may not settle, and the nearest node stands if it is close.
