@@ -1,11 +1,13 @@
 """The thread that journals alerts and then publishes them, with everything else on the feed."""
 
+import contextlib
 import dataclasses
 import itertools
+import logging
 import time
 import uuid
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -35,6 +37,7 @@ PREVIEW_PERIOD_S = 0.2
 CATCH_UP_BUDGET_S = {True: 0.003, False: 0.05}
 
 _Job = tuple[FlightLabel, Alert] | ScoredLine | Callable[[], None]
+_log = logging.getLogger("swathwatch.sinks")
 
 
 class Announcer:
@@ -140,11 +143,9 @@ class Announcer:
             self._vitals = None
 
         self.worker.put(job)
-        if not self.worker.close(timeout_s):
-            return False
         if self._tracker.site:
-            self._tracker.site.close()
-        return True
+            self.worker.put(self._tracker.site.close)
+        return self.worker.close(timeout_s)
 
     def _hand_over_block(self, is_last: bool) -> None:
         """In a flood the block is left out, and so counts as a look at nothing."""
@@ -159,13 +160,24 @@ class Announcer:
 
     def _look(self, lines: list[ScoredLine], is_last: bool) -> None:
         """An object that a pass has missed is published again, as a revision of its latest alert."""
-        missed = filter(None, map(self.store.last_state, self._tracker.look(lines, is_last)))
-        messages = [self._tracker.revise(alert | {"seq": seq}) for seq, alert in enumerate(missed, self.next_seq)]
+        messages = []
+        with self._sparing_alerts():
+            missed = filter(None, map(self.store.last_state, self._tracker.look(lines, is_last)))
+            messages = [self._tracker.revise(alert | {"seq": seq}) for seq, alert in enumerate(missed, self.next_seq)]
         if messages:
             self.store.append(messages)
             self.next_seq += len(messages)
         for message in messages:
             self._publish("alert", message)
+
+    @contextlib.contextmanager
+    def _sparing_alerts(self) -> Iterator[None]:
+        """An alert without its object is better than none."""
+        try:
+            yield
+        except Exception as error:
+            self.worker.failure = error
+            _log.exception("alerts could not be joined into objects", extra={"event": "sink_fault"})
 
     def _handle(self, jobs: list[_Job]) -> None:
         alerts: list[tuple[FlightLabel, Alert]] = []
@@ -188,7 +200,8 @@ class Announcer:
             return
         seqs = itertools.count(self.next_seq)
         messages = [alert_message(label, alert, next(seqs), self._latency_ms(alert)) for label, alert in alerts]
-        self._tracker.identify(messages)
+        with self._sparing_alerts():
+            self._tracker.identify(messages)
         self.store.append(messages)
         self.next_seq += len(messages)
         for message, (label, alert) in zip(messages, alerts, strict=True):

@@ -100,9 +100,11 @@ def _row(alert: Message) -> list[Child]:
 
 
 def _sighting(alert: Message) -> Element:
-    when = f", {utc_text(alert['time_ns'])}" if alert["time_ns"] else ""
-    words = f"Alert {alert['id']}, significance {significance_of(alert):.1f}: {_where(alert)}{when}"
-    return element("p", words, class_="quiet")
+    when = (
+        [", ", element("time", utc_text(alert["time_ns"]), style="white-space: nowrap")] if alert["time_ns"] else None
+    )
+    words = f"Alert {alert['id']}, significance {significance_of(alert):.1f}: {_where(alert)}"
+    return element("p", words, when, class_="quiet")
 
 
 def _card(alert: Message, sightings: list[Message]) -> Element:

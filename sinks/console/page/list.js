@@ -24,7 +24,8 @@ function newRow(id) {
 function fill(row, alert, index) {
   const [glyph, title, note, priority] = row.children;
   const flight = state.flights.size > 1 ? `flight ${alert.flight_number}` : `line ${whole(alert.line)}`;
-  const looks = alert.looks + alert.misses > 1 ? `seen ${alert.looks} of ${alert.looks + alert.misses}` : flight;
+  const looks = alert.looks + alert.misses > 1 && `seen ${alert.looks}/${alert.looks + alert.misses}`;
+  const notes = [findingOf(alert), looks, sizeOf(alert), alert.material, !looks && !alert.finding && flight];
   row.className = `row ${verdictOf(alert)}`;
   row.dataset.finding = alert.finding ?? "";
   row.style.top = `${index * ROW_PX}px`;
@@ -32,7 +33,7 @@ function fill(row, alert, index) {
   row.ariaPosInSet = index + 1;
   glyph.className = `glyph ${alert.kind}`;
   setText(title, titleOf(alert));
-  setText(note, [findingOf(alert), sizeOf(alert), alert.material, looks].filter(Boolean).join(" \u00b7 "));
+  setText(note, notes.filter(Boolean).join(" \u00b7 "));
   setText(priority, alert.priority.toFixed(1));
 }
 
@@ -62,7 +63,7 @@ function showCounts() {
     option.hidden = option.value in SITE_FILTERS && !hasSite;
   }
   tally.hidden = !state.visit;
-  setText(tally, state.visit ? `Visit ${state.visit.visit}: ${state.visit.tally}` : "");
+  setText(tally, state.visit ? `Visit ${state.visit.visit}: ${state.visit.tally.replace(/(?<!,) /g, "\u00a0")}` : "");
   setText(find("#order"), state.newestFirst ? "Newest" : "Strongest");
 }
 

@@ -207,6 +207,7 @@ class SiteMemory:
         if not self.problem:
             with self._guarded():
                 self._database.execute("UPDATE site SET is_open = 0")
+        self._visit = None
         self._stack.close()
 
     def _finding(self, earlier: _Earlier | None, kind: str) -> Finding:
@@ -274,8 +275,7 @@ class SiteMemory:
 
     def _row(self, thing: Thing, alert: Message, earlier: _Earlier | None) -> dict[str, Any]:
         assert thing.spot
-        box, evidence = thing.spot.box, alert["evidence"]
-        pictured = evidence and alert | {"evidence": evidence | _NO_SPECTRA}
+        box = thing.spot.box
         return thing.spot._asdict() | {
             **{key: alert[key] for key in ("object", "run", "id", "kind")},
             **{"visit": thing.visit, "finding": thing.finding, "looks": thing.looks, "misses": thing.misses},
@@ -285,7 +285,7 @@ class SiteMemory:
             "earlier_reference": earlier and earlier.reference,
             "significance": alert["significance"] or 0.0,
             "message": json.dumps(without_evidence(alert)),
-            "pictured": json.dumps(pictured or alert),
+            "pictured": json.dumps(alert),
         }
 
     @contextlib.contextmanager
@@ -300,7 +300,6 @@ class SiteMemory:
             self._retry_s = time.monotonic() + RETRY_PERIOD_S
 
 
-_NO_SPECTRA: Message = {"spectrum_before": [], "spectrum_after": [], "wavelengths_nm": None}
 _WRITES: Sequence[str] = (
     """
     INSERT INTO objects VALUES (:object, :lon, :lat, :error_m, :radius_m, :pixel_m, 'present', :kind, :reference)

@@ -113,7 +113,7 @@ class SiteReader:
         return Known(number, state, verdict, marker(seen[max(seen)]) | {"kind": kind}, history)
 
     def pictured(self, number: int) -> Message:
-        """The strongest alert of the last visit that saw the object, with its pictures but without spectra."""
+        """The strongest alert of the last visit that saw the object, with its evidence."""
         return dict(json.loads(self._rows("SELECT message FROM pictures WHERE object = ?", number)[0][0]))
 
     def _rows(self, query: str, *values: object) -> list[Any]:
