@@ -100,7 +100,7 @@ def _row(alert: Message) -> list[Child]:
 
 
 def _sighting(alert: Message) -> Element:
-    when = (
+    when: Child = (
         [", ", element("time", utc_text(alert["time_ns"]), style="white-space: nowrap")] if alert["time_ns"] else None
     )
     words = f"Alert {alert['id']}, significance {significance_of(alert):.1f}: {_where(alert)}"
