@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import itertools
+import math
 import logging
 import time
 import uuid
@@ -14,8 +15,8 @@ import numpy as np
 
 from sinks.feed.history import History
 from sinks.feed.publisher import Publisher
-from sinks.folder.alert_store import AlertStore
 from sinks.folder.claim import Claim
+from sinks.folder.timely_store import TimelyStore
 from sinks.messages import FEED_VERSION, FlightLabel, Message, alert_message
 from sinks.objects.lookout import BLOCK_LINES
 from sinks.objects.tracker import Tracker
@@ -54,7 +55,7 @@ class Announcer:
         self._tracker = tracker
         self._block: list[ScoredLine] = []
         self._awaits_start = False
-        self.store = AlertStore(claim.journal, claim.ledger)
+        self.store = TimelyStore(claim.journal, claim.ledger, math.inf if lossless else max_latency_ms / 1000)
         self.next_seq = claim.journal.next_seq()
         self._run, session = claim.journal.run, uuid.uuid4().hex
         self._session = {"session": session, "session_seq": self.next_seq}
@@ -87,6 +88,7 @@ class Announcer:
         size = ALERT_BYTES + (EVIDENCE_BYTES if alert.evidence else 0)
         if not self._lossless and self.worker.share_full > 0.5:
             alert, size = dataclasses.replace(alert, evidence=None), ALERT_BYTES
+        self.store.expect(alert)
         if not self.worker.put((label, alert), size, self._lossless):
             self._ledger.count("alerts_dropped")
 
@@ -134,13 +136,14 @@ class Announcer:
 
     def close(self, timeout_s: float | None) -> bool:
         def job() -> None:
-            self.store.retry(at_once=True)
+            self.store.finish()
             if self._publisher:
                 self._publisher.part()  # So that `stopped` comes after the alerts, as it was published.
             self._publish_status({"state": "stopped"})
             if self._publisher:
                 self._publisher.part()
             self._vitals = None
+            self.store.close()
 
         self.worker.put(job)
         if self._tracker.site:
@@ -222,7 +225,6 @@ class Announcer:
         return round(1000 * (time.monotonic() - float(alert.received_s)), 3) if first is None else first
 
     def _tick(self, now_s: float) -> None:
-        self.store.tend()
         if self._tracker.site:
             self._tracker.site.tend()
         if self._publisher is None:

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sinks.folder.checkpoints import Checkpoints
 from sinks.folder.lock import locked
 from sinks.messages import Message, without_evidence
 from sinks.objects.site import database as site_file
@@ -102,6 +103,7 @@ class SiteMemory:
         self._silent: set[int] = set()
         self._has_landed = self._is_changed = self._has_warned_of_places = False
         self._retry_s = self._checkpoint_s = 0.0
+        self._checkpoints = Checkpoints(folder / site_file.SITE_FILE)
         with contextlib.ExitStack() as stack, named_errors(folder):
             self._database = database = stack.enter_context(_held(folder))
             database.execute("UPDATE site SET next_object = next_object + is_open * ?, is_open = 1", (NUMBERS_SKIPPED,))
@@ -197,12 +199,11 @@ class SiteMemory:
     def tend(self) -> None:
         """The work that no alert should wait for."""
         self.store()
-        if self._checkpoint_s and time.monotonic() >= self._checkpoint_s:
+        if self._checkpoint_s and time.monotonic() >= self._checkpoint_s and self._checkpoints.start():
             self._checkpoint_s = 0.0
-            with contextlib.suppress(sqlite3.Error):  # The log keeps everything.
-                self._database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     def close(self) -> None:
+        self._checkpoints.wait()
         self.store(at_once=True)
         if not self.problem:
             with self._guarded():
