@@ -26,7 +26,7 @@ def idle_in_reading(reading: Reading, test: Sequence[Path], references: Sequence
         yield typed(reading, *_OF_THE_REFERENCE), "no reference is read here"
     if not test:
         corrections = (name for name in _CORRECTIONS if getattr(reading, name))
-        yield given(reading, *corrections), "live lines are not corrected here, but by their sender"
+        yield given(reading, *corrections), "corrections do not apply to live lines; the sender makes them"
         yield typed(reading, "mask"), "a mask is for a recorded flight"
     # Frames and tables of wavelengths are read by the same settings, and may be what needs them.
     has_frames = reading.dark or reading.white or reading.reference_dark or reading.reference_white

@@ -11,6 +11,8 @@ from sensors.navigation.camera import CameraModel
 from sensors.navigation.settings import Camera
 from sensors.preparation.references import open_references
 from sensors.recording import Recording
+from sinks.objects.site.database import SITE_FILE
+from sinks.objects.site.memory import refuse_unusable
 from stream.arrays import Doubles
 from stream.errors import SwathwatchError
 from stream.reference.reference import Reference
@@ -136,6 +138,8 @@ def _check_settings(request: Request) -> Finding:
             endpoints.check_exposure(endpoint, operation.keys is not None or operation.allow_unencrypted)
         if operation.lines == operation.alerts and not operation.lines.endswith((":*", ":0")):
             raise SwathwatchError(f"--lines and --alerts are both {operation.lines}")
+        if (site := operation.site) and (site.is_file() or (site / SITE_FILE).exists()):  # A new one is not made yet.
+            refuse_unusable(site, request.out or site / "run")
         if not request.flight:
             endpoints.check_free(operation.alerts)
             if camera.field_of_view_deg is not None:

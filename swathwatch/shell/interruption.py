@@ -43,9 +43,14 @@ def in_run_folder(out: Path) -> str:
     from sinks.folder import layout
 
     counts = layout.read_json(out / layout.SUMMARY)
-    if counts is None:
-        return "nothing was written"
-    return f"{counts['lines_scored']:,} scored lines and {counts['alerts']:,} alerts are kept in {out}"
+    return "nothing was written" if counts is None else kept_of(counts, out)
+
+
+def kept_of(counts: dict[str, Any], out: Path) -> str:
+    kept = f"{counts['lines_scored']:,} scored lines and {counts['alerts']:,} alerts are kept in {out}"
+    if counts["lines_unstored"] or counts["alerts_unstored"]:
+        kept += ", but for {lines_unstored:,} lines and {alerts_unstored:,} alert states not stored".format_map(counts)
+    return kept
 
 
 def interruptible(name: str, command: Callable[..., None]) -> Callable[..., None]:

@@ -216,6 +216,10 @@ def test_a_slow_disk_and_a_folder_that_is_taken(check, tmp_path, monkeypatch):
     assert "faster disk" in only_problem(check("test.hdr", *LOGGED, "--record"), "disk")
 
 
+def test_a_site_that_cannot_be_used(check):
+    assert "--site names a folder" in only_problem(check("test.hdr", *LOGGED, "--site=camera.toml"), "settings")
+
+
 def test_a_bound_that_the_look_ahead_does_not_fit(check):
     assert "Raise --max-latency-ms" in only_problem(check("test.hdr", *LOGGED, "--max-latency-ms=1000"), "speed")
 
