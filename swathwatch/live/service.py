@@ -30,10 +30,12 @@ from stream.reference.raster import Raster
 from stream.settings import Settings
 from swathwatch import reporting
 from swathwatch.access import endpoints, keys
-from swathwatch.engines import Engines, described
+from swathwatch.engines import described
+from swathwatch.first_visit import open_engines, site_for
 from swathwatch.live import systemd
 from swathwatch.live.logs import log, structured_logs
 from swathwatch.live.memory import Sweeper, give_back_in_background, keep_only_ready_memory, share_one_heap
+from swathwatch.live.needless import warn_of_live
 from swathwatch.live.payload import Payload
 from swathwatch.live.processor import Processor, unfinished_course
 from swathwatch.live.settings import Operation
@@ -152,7 +154,9 @@ class _Service:
             guard(self._lines, "sensors")
         # Subscribers can connect while the kernels load. Sensors cannot, so that no line grows old meanwhile.
         self._alerts_at = endpoints.bind(self._feed, operation.alerts)
-        engines = stack.enter_context(Engines(plan.references, plan.settings, plan.reading))
+        engines = stack.enter_context(open_engines(plan.references, plan.settings, plan.reading))
+        if not isinstance(plan.references, Raster):
+            warn_of_live(plan.references, engines.grid is not None, plan.settings, operation, plan.camera, plan.reading)
         notice = threading.Timer(
             SLOW_START_S, log, (logging.INFO, "compiling", "compiling the kernels, only this once")
         )
@@ -166,7 +170,7 @@ class _Service:
         settings = described(
             plan.settings,
             *groups,
-            site=operation.site,
+            site=site_for(plan.references, operation.site),
             reference=None if isinstance(plan.references, Raster) else plan.references,
         )
         self._output = Output(plan.out, settings, self._publisher, timing.max_latency_ms, timing.overload == "wait")
