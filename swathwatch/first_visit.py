@@ -44,7 +44,7 @@ class FirstVisitEngines(Engines):
         settings = self.settings.model_copy(update={"statistics": "running", "false_alarm_rate": 0.05})
         positions = np.column_stack([np.arange(40.0), np.zeros(40)])
         for dtype in np.uint16, np.float32:
-            engine = FirstVisit(Flight("", 40, 8), settings, [Target("", lines[0, :, 0])], fence=self._fence)
+            engine = FirstVisit(Flight("", 40, 8), settings, [Target("", lines[0, :, 0])])
             for number, values in enumerate(lines):
                 engine.push(ScanLine(number, values.astype(dtype), 0, positions))
             engine.finish()
@@ -52,7 +52,7 @@ class FirstVisitEngines(Engines):
     def new(self, flight: Flight, first_alert_id: int = 0, clock: Callable[[], float] | None = None) -> "Engine":
         from stream.first_visit.engine import FirstVisit
 
-        return cast("Engine", FirstVisit(flight, self.settings, self._targets, first_alert_id, clock, self._fence))
+        return cast("Engine", FirstVisit(flight, self.settings, self._targets, first_alert_id, clock))
 
 
 def refuse_pointless(references: Sequence[Path] | Raster, settings: Settings, records: bool | None = None) -> None:

@@ -34,7 +34,7 @@ class StandIn(Raster):
         self.info = RasterInfo(flight.name, ROWS, flight.samples, flight.bands, flight.wavelengths_nm, None, bad_bands)
 
     def shows_ground(self) -> bool:
-        """Behind a closed shutter there is only noise, whose neighbouring pixels are unlike, and the sensor's stripes."""
+        """A closed shutter gives only the sensor's stripes and noise, whose neighbouring pixels are unlike."""
         brightness = self.values.mean(axis=1, dtype=np.float64)
         brightness -= brightness.mean(axis=0) if len(brightness) > 2 else brightness.mean()
         return bool((brightness[:, 1:] * brightness[:, :-1]).sum() > LEAST_COHERENCE * np.square(brightness).sum())

@@ -35,7 +35,6 @@ from swathwatch.first_visit import open_engines, site_for
 from swathwatch.live import systemd
 from swathwatch.live.logs import log, structured_logs
 from swathwatch.live.memory import Sweeper, give_back_in_background, keep_only_ready_memory, share_one_heap
-from swathwatch.live.needless import warn_of_live
 from swathwatch.live.payload import Payload
 from swathwatch.live.processor import Processor, unfinished_course
 from swathwatch.live.settings import Operation
@@ -155,8 +154,6 @@ class _Service:
         # Subscribers can connect while the kernels load. Sensors cannot, so that no line grows old meanwhile.
         self._alerts_at = endpoints.bind(self._feed, operation.alerts)
         engines = stack.enter_context(open_engines(plan.references, plan.settings, plan.reading))
-        if not isinstance(plan.references, Raster):
-            warn_of_live(plan.references, engines.grid is not None, plan.settings, operation, plan.camera, plan.reading)
         notice = threading.Timer(
             SLOW_START_S, log, (logging.INFO, "compiling", "compiling the kernels, only this once")
         )
