@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from typer.testing import CliRunner
 
 from sensors.files.envi_writer import write_envi
@@ -21,6 +22,7 @@ from sinks.folder.reader import RunFolder
 from sinks.ledger import Ledger
 from stream.first_visit.engine import FirstVisit
 from stream.records import LOOK_AHEAD_LINES, Cause, Target
+from stream.reference.raster import ArrayRaster
 from stream.settings import Settings
 from swathwatch.cli import build_app
 from swathwatch.live.launching import Launched, as_flags
@@ -31,7 +33,9 @@ from tests.results import PATIENCE_S
 
 @pytest.fixture(scope="module")
 def flight():
-    return simulate(Scenario(lines=160, samples=80, bands=16, objects=3, departures=0))
+    """Over even ground. A countryside has rare things of its own, which one pass cannot tell from the objects."""
+    texture = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(160, 80, 16)), (1.5, 1.5, 2))
+    return simulate(Scenario(objects=3, departures=0), ArrayRaster(1000 + 1000 * texture.astype(np.float32)))
 
 
 def fly(flight, out, *flags):
@@ -73,7 +77,7 @@ def test_a_run_without_a_reference_records_and_prepare_makes_one_from_its_folder
 
 def test_a_reference_that_does_not_fit_costs_the_scores_and_not_the_recording(flight, tmp_path):
     write_envi(tmp_path / "other.hdr", np.random.default_rng(0).uniform(1, 2, (40, 40, 15)).astype("f4"))
-    code, said = fly(flight, tmp_path / "run", "--reference", tmp_path / "other.hdr", "--detector=cva")
+    code, said = fly(flight, tmp_path / "run", "--reference", tmp_path / "other.hdr")
     assert (code, "the lines were recorded in" in said) == (1, True)
     assert_recorded(tmp_path / "run", flight)
 
@@ -100,7 +104,7 @@ def test_without_a_detector_every_line_leaves_with_its_cause_its_place_and_its_p
 
 
 def test_rx_finds_foreign_objects_after_a_closed_shutter_and_marks_them_as_anomalies(flight):
-    first, noise = 10**9, np.random.default_rng(0).integers(90, 110, (34, 16, 80), np.uint16)
+    first, noise = 10**9, np.random.default_rng(0).normal(100, 5, (34, 16, 80)).astype("f4")
     dark = [replace(line, values=values) for line, values in zip(flight.lines(), noise, strict=False)]
     lines = [replace(line, number=first - 34 + index) for index, line in enumerate([*dark, *flight.lines()])]
     results, alerts = searched(flight, Settings(detector="rx"), lines)
