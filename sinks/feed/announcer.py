@@ -3,8 +3,8 @@
 import contextlib
 import dataclasses
 import itertools
-import math
 import logging
+import math
 import time
 import uuid
 from collections import OrderedDict
