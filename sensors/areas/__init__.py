@@ -1,0 +1,1 @@
+"""Polygons that say which ground to search, as map programs save them."""
