@@ -18,6 +18,9 @@ INDEX_RECORD = np.dtype([("time_ns", "<i8"), ("flags", "<u8")])
 RECEIVED, LOCATED, POSED = 1, 2, 4
 # A pose, and the time offset with which its sender looked it up.
 POSE_RECORD = np.dtype([("pose", "<f8", 6), ("time_offset_s", "<f8")])
+# What a header says of imagery that is not real.
+SIMULATED = "Simulated by Swathwatch"
+SIMULATED_FIELDS = {"description": f"{{{SIMULATED}}}"}
 LOCATION_FIELDS = {"band names": "{Longitude (WGS-84), Latitude (WGS-84)}"}
 
 

@@ -23,6 +23,7 @@ from sensors.recorded_files import (
     POSE_RECORD,
     POSED,
     RECEIVED,
+    SIMULATED_FIELDS,
     Description,
     RecordedFiles,
 )
@@ -122,6 +123,7 @@ class _OpenFiles:
         saturation = None if flight.saturation is None else float(flight.saturation)
         self.names.write_description(Description(flight.name, int(first.number), saturation, camera.geometry()))
         self._first_line, self._rows = first.number, 0
+        note = SIMULATED_FIELDS if flight.source == "simulation" else {}
         stated = {"line rate": flight.line_rate, "ceiling": saturation}
         self._cube = PatchedCube(
             self.names.header,
@@ -131,7 +133,7 @@ class _OpenFiles:
             wavelengths_nm=flight.wavelengths_nm,
             no_data=flight.no_data,
             bad_bands=flight.bad_bands,
-            extra={key: repr(float(value)) for key, value in stated.items() if value is not None},
+            extra={key: repr(float(value)) for key, value in stated.items() if value is not None} | note,
         )
         self._locations: PatchedCube | None = None
         self._poses: FileIO | None = None

@@ -16,7 +16,7 @@ from sensors.files.settings import Reading
 from sensors.navigation.camera import CameraModel
 from sensors.navigation.pose import Pose
 from sensors.navigation.settings import Camera
-from sensors.recorded_files import LOCATED, POSED, RECEIVED, Description, RecordedFiles
+from sensors.recorded_files import LOCATED, POSED, RECEIVED, SIMULATED, Description, RecordedFiles
 from stream.arrays import Array, Doubles, Mask
 from stream.errors import SwathwatchError
 from stream.records import Flight, ScanLine
@@ -82,6 +82,7 @@ class Recording:
                 no_data=info.no_data,
                 saturation=details.saturation,
                 bad_bands=info.bad_bands,
+                source="simulation" if SIMULATED in details.fields.get("description", "") else "replay",
             )
             self.first_line = described.first_line if described else 0
             self._rows = np.arange(info.lines)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import msgpack
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from sensors.navigation.pose import Pose
 from stream.arrays import Array, Doubles
 from stream.errors import SwathwatchError
-from stream.records import HeadStart
+from stream.records import HeadStart, Source
 
 WIRE_VERSION = 1
 MAX_HEADER_BYTES = 256 * 1024
@@ -52,6 +52,7 @@ class Start:
     saturation: float | None = None
     bad_bands: tuple[int, ...] = ()
     simulated: bool = False
+    source: Source | None = None
 
 
 @dataclass(slots=True)
@@ -215,6 +216,7 @@ def _start(flight: str, header: dict[Any, Any]) -> Start:
         saturation if saturation is not None and math.isfinite(saturation) else None,
         tuple(bad_bands),
         header.get("simulated") is True,
+        header["source"] if header.get("source") in get_args(Source) else None,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from sinks import searched
 from sinks.expectation import PER_HOUR, PER_KM2, Expectation
-from sinks.messages import EndReason, FlightLabel
+from sinks.messages import EndReason, FlightLabel, source_of
 from stream.arrays import Array
 from stream.records import Cause
 
@@ -61,6 +61,7 @@ class FlightAccount:
     def summary(self) -> dict[str, Any]:
         label = self.label
         named = {"number": label.number, "flight": label.flight.name, "simulated": label.simulated}
+        named["source"] = source_of(label.flight, label.simulated)
         return named | {"scores": self.scores_file, "ended": self.ended} | self.figures()
 
 

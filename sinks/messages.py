@@ -15,7 +15,7 @@ TOPICS = ("alert", "status", "start", "end", "loss", "preview")
 CATCH_UP_TOPIC = "catchup"
 SPECTRUM_DIGITS = 6
 COMPACT_STATUS = (
-    *("v", "run", "flight", "flight_number", "simulated", "state", "problems", "time_ns", "next_seq"),
+    *("v", "run", "flight", "flight_number", "simulated", "source", "state", "problems", "time_ns", "next_seq"),
     *("line", "lock", "alerts", "lines_missing", "lines_shed", "searched_share"),
 )
 
@@ -40,6 +40,7 @@ class FlightLabel:
             "flight": self.flight.name,
             "flight_number": self.number,
             "simulated": self.simulated,
+            "source": source_of(self.flight, self.simulated),
             **fields,
         }
 
@@ -51,6 +52,11 @@ class Loss:
     cause: LossCause
     first_line: int
     last_line: int
+
+
+def source_of(flight: Flight, simulated: bool) -> str | None:
+    """`sensor`, `replay` or `simulation`. None if it is one of the last two, and nothing said which."""
+    return flight.source if simulated else "sensor"
 
 
 def alert_message(label: FlightLabel, alert: Alert, seq: int, latency_ms: float) -> Message:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sinks import searched
 from sinks.expectation import Expectation
 from sinks.feed.announcer import Announcer
 from sinks.feed.publisher import Publisher
@@ -112,8 +113,8 @@ class Output:
         for cause in list(self._losses):
             self._announce_loss(cause)
 
-    def close_flight(self, reason: EndReason) -> dict[str, int]:
-        """Return the flight's line counters."""
+    def close_flight(self, reason: EndReason) -> dict[str, Any]:
+        """Return the flight's line counters, and how much of its ground was searched."""
         self.announce_losses()
         account, stop_line = self._account, self._stop_line
         account.ended = reason
@@ -125,7 +126,8 @@ class Output:
 
         self.announcer.end(message)
         self.flights_closed += 1
-        return {name: count for name, count in account.counts.items() if name.startswith("lines_")}
+        lines = {name: count for name, count in account.counts.items() if name.startswith("lines_")}
+        return searched.figures(account.pixels()) | lines
 
     def problems(self) -> dict[str, str]:
         found = {"journal": self.announcer.store.problem, "scores": self.archive.problem}

@@ -8,6 +8,7 @@ import numpy as np
 
 from sinks.messages import FlightLabel, Message, rounded_list
 from sinks.png import encode_png
+from sinks.searched import causes_of
 from stream.arrays import Array, Bytes, Floats
 from stream.records import GROUND_KNOTS, ScoredLine
 
@@ -22,7 +23,7 @@ class Strip:
     """Preview rows. Row i shows line `lines[i]`, with one pixel for each `stride` samples.
 
     `test` and `reference` are (rows, width, 3) RGB. `levels` is (rows, width): the highest `score_levels` of the
-    samples and lines that each pixel stands for.
+    samples and lines that each pixel stands for. `causes` is the `Cause` of the first of them.
     """
 
     stride: int
@@ -30,6 +31,7 @@ class Strip:
     test: Bytes
     reference: Bytes
     levels: Bytes
+    causes: Bytes
 
 
 def score_levels(scores: Floats, thresholds: Array, stride: int, width: int) -> Bytes:
@@ -85,6 +87,7 @@ def preview_message(label: FlightLabel, rows: Sequence[Sequence[ScoredLine]]) ->
     thresholds = np.array([line.threshold for line in lines])
     levels = score_levels(np.stack([line.scores for line in lines]), thresholds, stride, width)
     starts = np.cumsum([0, *map(len, rows[:-1])])
+    causes = np.stack([causes_of(line)[::stride] for line in heads])
     return label.message(
         stride=stride,
         samples=label.flight.samples,
@@ -92,6 +95,7 @@ def preview_message(label: FlightLabel, rows: Sequence[Sequence[ScoredLine]]) ->
         test_png=encode_png(np.stack([preview.test for preview in previews])),
         reference_png=encode_png(np.stack([preview.reference for preview in previews])),
         levels_png=encode_png(np.maximum.reduceat(levels, starts)),
+        causes_png=encode_png(causes) if causes.any() else None,
         ground=[
             None if line.ground is None else rounded_list(line.ground[_TRACK_KNOTS], _DEGREE_DECIMALS) for line in heads
         ],

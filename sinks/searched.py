@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
-from stream.arrays import Array
-from stream.records import Cause
+import numpy as np
+
+from stream.arrays import Array, Bytes
+from stream.records import Cause, ScoredLine
 
 SHARE, NOT_SEARCHED = "searched_share", "pixels_not_searched"
+# Below this share, what was not searched is worth a warning and a remedy.
+NOTABLE_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -37,8 +41,8 @@ MEANINGS = {
     ),
     "no_reference": Meaning(
         "No reference",
-        "the reference does not cover this ground",
-        "check that --reference is of this site and covers the flight",
+        "no reference covers this ground",
+        "check that --reference is given, is of this site and covers the flight",
         "#8c6d46",
     ),
     "no_lock": Meaning(
@@ -62,13 +66,22 @@ MEANINGS = {
         "No data", "the lines hold fill values or no numbers", "check the sensor, --no-data and --bad-bands", "#7f62c9"
     ),
     "excluded": Meaning(
-        "Excluded", "the ground is excluded", "check --area and --exclude if that was not meant", "#7d8791"
+        "Excluded", "the ground is excluded", "check --area and --exclude if that was not meant", "#5a6470"
     ),
-    "turn": Meaning("In a turn", "the aircraft was turning", "cover this ground with a straight leg", "#0072b2"),
+    "turn": Meaning(
+        "In a turn",
+        "the aircraft was turning",
+        "fly a straight leg over this ground, or give --search-turns",
+        "#0072b2",
+    ),
     "edge": Meaning("Too few neighbours", "pixels have too few neighbours to be judged", "", "#b8b08d"),
-    "unknown": Meaning("Cause not recorded", "the cause was not recorded", "", "#4d4d4d"),
+    "unknown": Meaning("Cause not recorded", "the cause was not recorded", "", "#8b949e"),
 }
 SEARCHED = Meaning("Searched", "", "", "#009e73")
+
+
+def causes_of(line: ScoredLine) -> Bytes:
+    return np.where(np.isnan(line.scores), Cause.UNKNOWN, 0).astype(np.uint8) if line.causes is None else line.causes
 
 
 def name_of(cause: int) -> str:
@@ -79,6 +92,11 @@ def meaning_of(name: str) -> Meaning:
     """A later release's feed may name a cause that this one does not know."""
     plain = name.replace("_", " ")
     return SEARCHED if name == "searched" else MEANINGS.get(name, Meaning(plain, plain, "", MEANINGS["unknown"].colour))
+
+
+def table() -> list[dict[str, str]]:
+    """Each cause's name and meaning, in the order of their numbers."""
+    return [{"name": name} | asdict(meaning_of(name)) for name in map(name_of, Cause)]
 
 
 def figures(pixels: Array) -> dict[str, Any]:
@@ -101,7 +119,7 @@ def percent(share: float) -> str:
 
 def explanation(cause: str) -> str:
     meaning = meaning_of(cause)
-    return f"{meaning.reason}: {meaning.remedy}" if meaning.remedy else meaning.reason
+    return f"{meaning.reason}; {meaning.remedy}" if meaning.remedy else meaning.reason
 
 
 def headline(counts: Mapping[str, Any]) -> str:
@@ -109,7 +127,7 @@ def headline(counts: Mapping[str, Any]) -> str:
     share, cause = counts[SHARE], main_cause(counts[NOT_SEARCHED])
     if cause is None:
         return "Searched 100% of the ground." if share else "No ground has been searched."
-    why = meaning_of(cause).reason if share > 0.9 else explanation(cause)
+    why = meaning_of(cause).reason if share >= NOTABLE_SHARE else explanation(cause)
     return f"Searched {percent(share)} of the ground. Main cause of the rest: {why}."
 
 

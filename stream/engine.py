@@ -11,6 +11,7 @@ from stream.chain.chain import Chain
 from stream.chain.phases import KEEPS, Break, Searching, Tracking
 from stream.chain.starter import Starter
 from stream.coverage.fence import Fence
+from stream.coverage.turns import Turns
 from stream.coverage.unscored import Unscored
 from stream.detectors.base import FULL_EFFORT
 from stream.detectors.catalogue import Plan, plan_for
@@ -59,7 +60,7 @@ class Engine:
         self._intake, self._alerter = Intake(flight), Alerter(flight, settings, first_alert_id, verifiers_for(settings))
         materials = Materials(targets, flight)
         self._starter = Starter(reference, flight, settings, plan, materials, self._alerter, fence, self._stopwatch)
-        self._unscored = Unscored(flight, fence)
+        self._unscored, self._turns = Unscored(flight, fence), None if settings.search_turns else Turns()
         self._waiting: deque[HeldLine] = deque()
         self._surveying = False
         self._surveys_left = plan.stages.surveys if settings.statistics == "whole" else 0
@@ -72,6 +73,8 @@ class Engine:
         self._stopwatch.start()
         previous = self._intake.last_number
         held = self._intake.take(line)
+        if self._turns:
+            self._turns.follow(held, self._waiting)
         self._stopwatch.lap("project")
         results = []
         overdue = self._waiting and held.number - self._waiting[0].number > LOOK_AHEAD_LINES

@@ -9,9 +9,12 @@ from stream.arrays import Array, Bytes, Doubles, Floats
 LOOK_AHEAD_LINES = 16
 GROUND_KNOTS = 33
 PREVIEW_WIDTH = 320
+# The faintest contrast that could be found is estimated for cells of this many lines and samples.
+FAINTEST_LINES, FAINTEST_SAMPLES = 4, 2
 
-Kind = Literal["arrival", "departure", "change"]
+Kind = Literal["arrival", "departure", "change", "anomaly"]
 Lock = Literal["off", "searching", "locked"]
+Source = Literal["replay", "simulation"]
 
 
 class Cause(IntEnum):
@@ -45,7 +48,10 @@ class Banded(Protocol):
 
 @dataclass(frozen=True)
 class Flight:
-    """What holds for every line of one flight. Values at or above `saturation` are absent."""
+    """What holds for every line of one flight. Values at or above `saturation` are absent.
+
+    `source` says, if that is known, what stands in for a sensor: a replay of real data, or a simulation.
+    """
 
     name: str
     samples: int
@@ -55,6 +61,7 @@ class Flight:
     no_data: float | None = None
     saturation: float | None = None
     bad_bands: tuple[int, ...] = ()
+    source: Source | None = field(default=None, compare=False)
 
 
 @dataclass(slots=True)
@@ -183,7 +190,8 @@ class ScoredLine:
     `scores` is (samples,), NaN where not scored; pixels above `threshold` are detections. `alerts` holds the new
     states that this line brought. `ground` is (GROUND_KNOTS, 2): aligned longitude and latitude at evenly spaced
     samples from the first to the last, or None without a map. `cloud_pixels` went unscored for cloud in either pass.
-    `causes` is (samples,): 0 where a pixel has a score, and elsewhere the `Cause` why not.
+    `causes` is (samples,): 0 where a pixel has a score, and elsewhere the `Cause` why not. One line in each
+    FAINTEST_LINES has `faintest`: the least contrast that could be found, for each FAINTEST_SAMPLES samples.
     """
 
     number: int
@@ -198,6 +206,7 @@ class ScoredLine:
     preview: Preview | None = None
     cloud_pixels: int = 0
     causes: Bytes | None = None
+    faintest: Floats | None = None
 
 
 @dataclass(frozen=True)

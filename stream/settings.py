@@ -79,6 +79,7 @@ class Settings(SettingsGroup):
     )
     area: Paths = Field(default=(), description="Search only inside these polygons: GeoJSON, KML or KMZ. May repeat.")
     exclude: Paths = Field(default=(), description="Do not search inside these polygons. May repeat.")
+    search_turns: bool = Field(default=False, description="Search tight turns too, where false alerts are commoner.")
     statistics: Literal["running", "whole"] = Field(
         default="running", description="Learn from the lines so far, or from a first pass over a whole recording."
     )

@@ -65,7 +65,8 @@ def fly(processor: Launched, line_rate: float) -> None:
         tally, end = sent.result(), found[1]
     objects = json.loads(paths.truth.read_bytes())["objects"]
     hits, false_alerts = judge(alerts.values(), objects)
-    print(f"\nObjects found  {hits} of {len(objects)}\nFalse alerts   {false_alerts}")
+    print(f"\n{terminal.searched_lines(end)[0]}")
+    print(f"Objects found  {hits} of {len(objects)}\nFalse alerts   {false_alerts}")
     print(f"Line rate      {(tally.lines - 1) / tally.seconds:.0f} lines/s; {terminal.line_counts(end)}")
     print(f"Latency        {terminal.latencies(percentiles([alert['latency_ms'] for alert in alerts.values()]))}")
 

@@ -10,10 +10,11 @@ from sensors.files.file_raster import FileRaster
 from sensors.files.settings import Reading
 from stream.errors import SwathwatchError
 from stream.records import Flight, Target
-from stream.reference.raster import ArrayRaster, Raster
+from stream.reference.raster import ArrayRaster, Raster, RasterInfo
 from stream.settings import Settings, SettingsGroup
 
 if TYPE_CHECKING:
+    from stream.coverage.fence import Fence
     from stream.engine import Engine
 
 
@@ -38,6 +39,7 @@ class Engines:
             references = open_references(references, reading or Reading(), for_positions=with_positions)
         self._raster = references
         self._targets = _read_targets(settings)
+        self._fence = _read_fence(settings, self._raster.info, with_positions)
 
         from stream.detectors.catalogue import plan_for
         from stream.engine import FULL_EFFORT
@@ -67,7 +69,7 @@ class Engines:
         reference, matched = self._matcher.passes(flight)
         is_guessed = matched.wavelengths_nm != flight.wavelengths_nm
         targets = [_band_by_band(target, flight) for target in self._targets] if is_guessed else self._targets
-        return Engine(reference, matched, self.settings, targets, first_alert_id, clock)
+        return Engine(reference, matched, self.settings, targets, first_alert_id, clock, fence=self._fence)
 
     def live(self, flight: Flight, first_alert_id: int) -> "Engine":
         """An engine that times its stages."""
@@ -95,6 +97,16 @@ def _band_by_band(target: Target, flight: Flight) -> Target:
     if len(target.values) != flight.bands:
         raise SwathwatchError(f"target {target.name!r} does not have the flight's bands, so give --wavelengths")
     return replace(target, wavelengths_nm=None)
+
+
+def _read_fence(settings: Settings, reference: RasterInfo, with_positions: bool) -> "Fence | None":
+    if not (settings.area or settings.exclude):
+        return None
+    if reference.grid is None and not with_positions:
+        raise SwathwatchError("--area and --exclude need a reference with a map, or a flight with positions")
+    from sensors.areas.reader import read_fence
+
+    return read_fence(settings.area, settings.exclude, reference)
 
 
 def _read_targets(settings: Settings) -> list[Target]:

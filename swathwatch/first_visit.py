@@ -52,7 +52,7 @@ class FirstVisitEngines(Engines):
     def new(self, flight: Flight, first_alert_id: int = 0, clock: Callable[[], float] | None = None) -> "Engine":
         from stream.first_visit.engine import FirstVisit
 
-        return cast("Engine", FirstVisit(flight, self.settings, self._targets, first_alert_id, clock))
+        return cast("Engine", FirstVisit(flight, self.settings, self._targets, first_alert_id, clock, self._fence))
 
 
 def refuse_pointless(references: Sequence[Path] | Raster, settings: Settings, records: bool | None = None) -> None:

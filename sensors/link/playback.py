@@ -54,6 +54,7 @@ def play(
         flight.saturation,
         flight.bad_bands,
         simulated=True,
+        source=flight.source,
     )
     stop_number, linger_s = 0, 0.0
     try:

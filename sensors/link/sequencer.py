@@ -149,6 +149,7 @@ class Sequencer:
             start.no_data,
             start.saturation,
             tuple(band for band in start.bad_bands if band < first.bands),
+            start.source,
         )
         if not self._admits(flight, len(lines)):
             return

@@ -9,7 +9,7 @@ from PIL import Image
 
 from sensors.files.envi_writer import EnviWriter, write_envi
 from sensors.navigation.settings import Camera
-from sensors.recorded_files import LOCATION_FIELDS
+from sensors.recorded_files import LOCATION_FIELDS, SIMULATED_FIELDS
 from sensors.simulator.demo_flight import FlightPaths, flight_paths
 from sensors.simulator.exposure import Exposure
 from sensors.simulator.route import Route
@@ -21,7 +21,7 @@ from stream.reference.raster import MapGrid
 TRUTH_VERSION = 1
 CAMERA_FILE, LOG_FILE = "camera.toml", "navigation.csv"
 _OTHER_FILES = ("truth_mask.png", "ignore_mask.png", LOG_FILE, CAMERA_FILE, "cloud_mask.png")
-_NOTE = {"description": "{Simulated by Swathwatch}"}
+_NOTE = SIMULATED_FIELDS
 _LOG_HEADER = "line,unix_time_s,lon,lat,height_m,roll_deg,pitch_deg,heading_deg"
 _LOG_FORMATS = ("%d", "%.6f", "%.10f", "%.10f", "%.4f", "%.6f", "%.6f", "%.6f")
 

@@ -115,6 +115,7 @@ class Board:
     def take_stored(self, folder: RunFolder, stored: StoredFlight) -> None:
         track, losses = stored_track(stored), stored_losses(stored)
         about = {"flight_number": stored.number, "flight": stored.flight.name, "simulated": stored.simulated}
+        about["source"] = stored.source
         stop_line = stored.first_line + len(stored.lines())
         facts = {"samples": stored.flight.samples, "first_line": stored.first_line, "stored": stop_line}
         facts |= {"stride": shape["stride"]} if (shape := stored.description["preview"]) else {}

@@ -9,6 +9,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from sinks import searched
 from sinks.console.changes import Changes
 from sinks.console.tiles import LiveTiles
 from sinks.exports.fields import significance_of
@@ -19,6 +20,7 @@ from sinks.preview import Strip
 from sinks.report.outline import MAX_RANGES, MAX_TRACK_POINTS, TrackPoint, merged, track_point
 from sinks.verdicts import Verdict
 from stream.arrays import Array
+from stream.records import Cause
 
 # What a page needs to list and mark an alert. It asks for the rest when one is chosen.
 _BRIEF = ("id", "seq", "flight_number", "kind", "line", "sample", "pixels", "significance", "lon", "lat", "size_m")
@@ -32,6 +34,7 @@ class RunPicture:
         self.run = run
         self.epoch = secrets.token_hex(8)
         self.changes = Changes()
+        self.changes.put("causes", None, searched.table())
         self.tiles = LiveTiles()
         self.verdicts: dict[int, Verdict] = {}
         self.awaited: dict[int, float] = {}  # The significance of each alert whose evidence is still on the aircraft.
@@ -80,16 +83,21 @@ class RunPicture:
         number = about["flight_number"]
         known = self.changes.get("flight", number) or {"stop_line": 0}
         facts |= {"number": number, "name": about["flight"], "simulated": about["simulated"]}
+        facts |= {"source": about["source"]} if about.get("source") else {}
         self.changes.put("flight", number, known | facts | {"stop_line": max(known["stop_line"], stop_line)})
 
     def add_preview(self, preview: Message) -> None:
-        pictures = (decode_png(preview[f"{name}_png"]) for name in ("test", "reference", "levels"))
-        strip = Strip(preview["stride"], np.array(preview["lines"]), *pictures)
+        test, reference, levels = (decode_png(preview[f"{name}_png"]) for name in ("test", "reference", "levels"))
+        stated = decode_png(preview["causes_png"]) if preview.get("causes_png") else 0
+        # An earlier release states no causes, and a later one may have more.
+        known = np.where((stated > 0) & (stated < len(Cause)), stated, Cause.UNKNOWN)
+        causes = np.where(levels > 0, Cause.SEARCHED, known).astype(np.uint8)
+        strip = Strip(preview["stride"], np.array(preview["lines"]), test, reference, levels, causes)
         self.tiles.add(preview["flight_number"], strip)
         stop_line = preview["lines"][-1] + strip.stride
         self.describe(preview, stop_line, stride=strip.stride, samples=preview["samples"], pictured=stop_line)
         points = (
-            track_point(preview["lines"][row], np.array(preview["ground"][row], float), strip.levels[row] > 0)
+            track_point(preview["lines"][row], np.array(preview["ground"][row], float), causes[row])
             for row in {*range(0, len(strip.lines), _TRACK_ROWS), len(strip.lines) - 1}
             if preview["ground"][row]
         )

@@ -14,7 +14,10 @@ MEMORY_BYTES = 192 << 20
 
 
 def blank_tile(width: int) -> Bytes:
-    """(3, TILE_ROWS, width, 4) RGBA: the reference, the test pass and the levels. Rows not seen are transparent."""
+    """(3, TILE_ROWS, width, 4) RGBA: the reference, the test pass and the levels, with the causes in their green.
+
+    Rows not seen are transparent.
+    """
     return np.zeros((3, TILE_ROWS, width, 4), np.uint8)
 
 
@@ -24,6 +27,7 @@ def paint(tile: Bytes, index: int, strip: Strip) -> None:
     for layer, picture in zip(tile, (strip.reference, strip.test, strip.levels[..., None]), strict=True):
         layer[rows[own], :, :3] = picture[own]
         layer[rows[own], :, 3] = 255
+    tile[2, rows[own], :, 1] = strip.causes[own]
 
 
 def tile_png(tile: Bytes) -> bytes:

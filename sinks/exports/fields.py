@@ -47,7 +47,7 @@ def utc_text(time_ns: int) -> str:
 
 def title(alert: Message) -> str:
     """Such as "SIM Arrival 12", by the object's number."""
-    return f"{'SIM ' if alert['simulated'] else ''}{alert['kind'].capitalize()} {object_of(alert)}"
+    return f"{_pretence(alert)[0]}{alert['kind'].capitalize()} {object_of(alert)}"
 
 
 def size_text(alert: Message) -> str:
@@ -81,7 +81,7 @@ def finding_text(alert: Message) -> str | None:
 
 def sentence(alert: Message) -> str:
     parts = [
-        f"{'Simulated ' if alert['simulated'] else ''}{alert['kind']}".capitalize(),
+        f"{_pretence(alert)[1]}{alert['kind']}".capitalize(),
         f"significance {significance_of(alert):.1f}",
         size_text(alert),
         material_text(alert),
@@ -99,3 +99,10 @@ def shortened(name: str, value: Any) -> Any:
     if name in ("lon", "lat"):
         return round(value, DEGREE_DECIMALS)
     return float(f"{value:.6g}") if abs(value) < 1 else round(value, 3)
+
+
+def _pretence(alert: Message) -> tuple[str, str]:
+    """What goes before an alert's short name and its long one, unless it is from a live sensor."""
+    if not alert["simulated"]:
+        return "", ""
+    return ("REPLAY ", "Replayed ") if alert.get("source") == "replay" else ("SIM ", "Simulated ")

@@ -1,7 +1,11 @@
-"""A flight's scores on a north-up map grid. Memory does not grow with the flight."""
+"""A flight's scores, or how faint an object it could have found, on a north-up map grid.
+
+Memory does not grow with the flight.
+"""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,8 +27,16 @@ _POINT_SPACING = 0.7
 _FINEST_SHARE = 8
 
 
-def write_geotiff(stored: StoredFlight, path: Path, pixel_m: float | None = None) -> None:
-    """Each cell has the highest score that falls in it, so that no small object is averaged away."""
+def write_geotiff(stored: StoredFlight, path: Path, pixel_m: float | None = None, faintest: bool = False) -> None:
+    """Each cell has the highest score that falls in it, so that no small object is averaged away.
+
+    With `faintest`, it has instead the least contrast that any look at it could have found, in percent.
+    """
+    if faintest and not stored.paths.faintest.exists():
+        raise SwathwatchError(
+            f"flight {stored.number} has no map of faintness: that needs searched ground, the default chain, "
+            "and a run by a release that makes it"
+        )
     swath = Swath(stored)
     shorter_m, longer_m = sorted((swath.across_m, swath.along_m))
     pixel_m = pixel_m or float(f"{max(shorter_m, longer_m / 4):.2g}")
@@ -38,12 +50,14 @@ def write_geotiff(stored: StoredFlight, path: Path, pixel_m: float | None = None
         rasterio.Env(GDAL_CACHEMAX=_CACHE_MB << 20),
         rasterio.open(path, "w+", driver="GTiff", crs=swath.crs, transform=grid, **layout, **encoding) as file,
     ):
-        file.set_band_description(1, "score")
+        file.set_band_description(1, "faintest contrast, percent" if faintest else "score")
         file.update_tags(flight_number=stored.number, simulated=str(stored.simulated).lower())
         for piece in swath.pieces():
-            for metres, scores in _points(piece, swath, pixel_m):
+            shown = replace(piece, scores=100 * stored.faintest(*piece.rows)) if faintest else piece
+            for metres, values in _points(shown, swath, pixel_m):
                 cells = ((metres - (grid.c, grid.f)) / (grid.a, grid.e)).astype(np.int64)
-                _burn(file, cells[:, 1].clip(0, height - 1), cells[:, 0].clip(0, width - 1), scores)
+                rows, columns = cells[:, 1].clip(0, height - 1), cells[:, 0].clip(0, width - 1)
+                _burn(file, rows, columns, values, np.fmin if faintest else np.fmax)
 
 
 def _grid(swath: Swath, pixel_m: float) -> tuple[Affine, int, int]:
@@ -83,13 +97,13 @@ def _points(piece: Piece, swath: Swath, pixel_m: float) -> Iterator[tuple[Double
             yield metres[known], scores[known]
 
 
-def _burn(file: rasterio.io.DatasetWriter, rows: Array, columns: Array, scores: Floats) -> None:
+def _burn(file: rasterio.io.DatasetWriter, rows: Array, columns: Array, scores: Floats, keep: np.ufunc) -> None:
     top, left = int(rows.min()), int(columns.min())
     window = Window(left, top, int(columns.max()) + 1 - left, int(rows.max()) + 1 - top)
     if window.width * window.height > 16 * _BATCH_POINTS:
         for half in np.array_split(np.arange(len(scores)), 2):
-            _burn(file, rows[half], columns[half], scores[half])
+            _burn(file, rows[half], columns[half], scores[half], keep)
         return
     cells = file.read(1, window=window)
-    np.fmax.at(cells.reshape(-1), (rows - top) * window.width + columns - left, scores)
+    keep.at(cells.reshape(-1), (rows - top) * window.width + columns - left, scores)
     file.write(cells, 1, window=window)

@@ -11,7 +11,7 @@ from sinks.objects.markers import markers
 
 # KML orders a colour as alpha, blue, green, red.
 _COLOURS = {"arrival": "ff009fe6", "departure": "ffe9b456", "change": "ffa779cc", "dismissed": "99999999"}
-_COLOURS |= {"gone": "ffffffff"}
+_COLOURS |= {"anomaly": "ff42e4f0", "gone": "ffffffff"}
 
 
 def document(alerts: Iterable[Message]) -> Iterator[str]:

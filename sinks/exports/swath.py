@@ -21,10 +21,14 @@ _SURVEYED_LINES = 2000
 
 @dataclass(frozen=True)
 class Piece:
-    """Consecutive lines. `edges` is (lines + 1, GROUND_KNOTS, 2) metres: the borders before, between and after them."""
+    """Consecutive lines. `edges` is (lines + 1, GROUND_KNOTS, 2) metres: the borders before, between and after them.
+
+    `rows` is where they lie in the stored flight.
+    """
 
     scores: Floats
     edges: Doubles
+    rows: tuple[int, int]
 
     def place(self, rows: Array, columns: Array) -> Doubles:
         """East and north, on a last axis, of points in `scores`. Pixel (0, 0) reaches from (0, 0) to (1, 1)."""
@@ -74,7 +78,7 @@ class Swath:
                 if own:
                     edges = self._edges(centres[first:last])[own.start - first : own.stop - first + 1]
                     row = int(lines[own.start]) - self.stored.first_line
-                    yield Piece(self._scores[row : row + len(own)], edges)
+                    yield Piece(self._scores[row : row + len(own)], edges, (row, row + len(own)))
 
     def _edges(self, centres: Doubles) -> Doubles:
         if len(centres) == 1:

@@ -7,15 +7,12 @@ import numpy as np
 
 from sinks.folder import layout
 from sinks.folder.layout import LineState
+from sinks.searched import causes_of
 from stream.arrays import Array, Bytes, Floats
 from stream.records import Cause, ScoredLine
 
 _LOST_STATES = (LineState.MISSING, LineState.SHED)
 _CHUNK_RECORDS = 1 << 20
-
-
-def causes_of(line: ScoredLine) -> Bytes:
-    return np.where(np.isnan(line.scores), Cause.UNKNOWN, 0).astype(np.uint8) if line.causes is None else line.causes
 
 
 def runs_of(lines: Sequence[ScoredLine]) -> Array:
@@ -42,6 +39,15 @@ def painted(runs: Array, first_line: int, scores: Floats, states: Array) -> Byte
     causes[~np.isnan(scores)] = Cause.SEARCHED
     causes[np.isin(states, _LOST_STATES)] = Cause.LOST
     return causes
+
+
+def of_lines(runs: Array, lines: Array) -> Array:
+    """The runs of those lines, numbered by their place among them. NumPy's own search would read the whole file."""
+    numbers = runs["line"]
+    own = [runs[bisect_left(numbers, line) : bisect_left(numbers, line + 1)] for line in lines.tolist()]
+    chosen = np.concatenate([runs[:0], *own])
+    chosen["line"] = np.repeat(np.arange(len(own)), np.array([len(each) for each in own], np.int64))
+    return chosen
 
 
 def counted(runs: Array, lines: Array, samples: int) -> Array:

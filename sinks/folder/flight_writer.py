@@ -105,6 +105,9 @@ class FlightWriter:
         states.write(row, np.array(records, layout.LINE_RECORD))
         if partial := [line for line, count in zip(lines, pixels, strict=True) if count < self._samples]:
             self._append(self._paths.causes, runs_of(partial))
+        if limits := [(line.number, line.faintest) for line in lines if line.faintest is not None]:
+            with np.errstate(over="ignore"):
+                self._append(self._paths.faintest, np.array(limits, layout.faintest_record(self._samples)))
         located = [(line.number, line.ground) for line in lines if line.ground is not None]
         if located:
             self._append(self._paths.ground, np.array(located, layout.GROUND_RECORD))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from stream.errors import SwathwatchError
-from stream.records import GROUND_KNOTS
+from stream.records import FAINTEST_SAMPLES, GROUND_KNOTS
 
 FOLDER_VERSION = 1
 JOURNAL = "alerts.db"
@@ -36,6 +36,10 @@ def preview_record(width: int) -> np.dtype[np.void]:
     return np.dtype([("line", "<i8"), ("test", "u1", (width, 3)), ("reference", "u1", (width, 3))])
 
 
+def faintest_record(samples: int) -> np.dtype[np.void]:
+    return np.dtype([("line", "<i8"), ("contrast", "<f2", (-(-samples // FAINTEST_SAMPLES),))])
+
+
 @dataclass(frozen=True)
 class FlightPaths:
     scores: Path
@@ -45,12 +49,13 @@ class FlightPaths:
     ground: Path
     preview: Path
     causes: Path
+    faintest: Path
 
     @classmethod
     def of(cls, run_folder: Path, number: int) -> "FlightPaths":
         scores = run_folder / (f"scores-{number:03}.img" if number else "scores.img")
         own = run_folder / FLIGHTS / f"{number:03}"
-        names = ("flight.json", "lines.bin", "ground.bin", "preview.bin", "causes.bin")
+        names = ("flight.json", "lines.bin", "ground.bin", "preview.bin", "causes.bin", "faintest.bin")
         return cls(scores, scores.with_suffix(".hdr"), *(own / name for name in names))
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from sinks.folder import causes, layout
+from sinks.folder import causes, faintest, layout
 from sinks.folder.journal import Journal
 from sinks.folder.layout import FlightPaths, LineState
-from sinks.messages import EndReason, Loss, LossCause, Message
+from sinks.messages import EndReason, Loss, LossCause, Message, source_of
 from sinks.preview import Strip, score_levels
 from stream.arrays import Array, Bytes, Doubles, Floats, Mask
 from stream.errors import SwathwatchError
@@ -83,6 +83,10 @@ class StoredFlight:
         self.ended: EndReason | None = description["ended"]
         self.flight = _flight(description["flight"])
 
+    @property
+    def source(self) -> str | None:
+        return source_of(self.flight, self.simulated)
+
     def scores(self) -> Floats:
         """(lines, samples), memory-mapped. NaN where not scored."""
         return _mapped(self.paths.scores, np.dtype((layout.SCORE, (self.flight.samples,))))[: len(self.lines())]
@@ -94,12 +98,27 @@ class StoredFlight:
     def causes(self, first_row: int = 0, stop_row: int | None = None) -> Bytes:
         """For those rows of `scores()`: 0 where a pixel was searched, and elsewhere the `Cause` why not."""
         first_row, stop_row, _ = slice(first_row, stop_row).indices(len(scores := self.scores()))
-        rows, runs = slice(first_row, stop_row), _mapped(self.paths.causes, layout.CAUSE_RECORD)
+        rows, runs = slice(first_row, stop_row), self.cause_runs()
         return causes.painted(runs, self.first_line + first_row, scores[rows], self.lines()["state"][rows])
+
+    def causes_at(self, rows: Array, scores: Floats) -> Bytes:
+        """The same for any rising rows, whose `scores` have been read."""
+        runs = causes.of_lines(self.cause_runs(), self.first_line + rows)
+        return causes.painted(runs, 0, scores, self.lines()["state"][rows])
+
+    def cause_runs(self) -> Array:
+        """A `layout.CAUSE_RECORD` for each run of samples that a scored line left unsearched, by line."""
+        return _mapped(self.paths.causes, layout.CAUSE_RECORD)
+
+    def faintest(self, first_row: int = 0, stop_row: int | None = None) -> Floats:
+        """For those rows: the least contrast, as a share of the ground's brightness, that could have been found."""
+        first_row, stop_row, _ = slice(first_row, stop_row).indices(len(scores := self.scores()))
+        records = _mapped(self.paths.faintest, layout.faintest_record(self.flight.samples))
+        return faintest.at_pixels(records, self.first_line + first_row, scores[first_row:stop_row])
 
     def pixel_counts(self) -> Array:
         """The number of pixels with each `Cause`, the searched ones first."""
-        return causes.counted(_mapped(self.paths.causes, layout.CAUSE_RECORD), self.lines(), self.flight.samples)
+        return causes.counted(self.cause_runs(), self.lines(), self.flight.samples)
 
     def ground(self) -> tuple[Array, Doubles]:
         """The numbers of the lines that have a place on the map, and their (lines, GROUND_KNOTS, 2) lon and lat."""
@@ -143,12 +162,13 @@ class StoredFlight:
         records = records[:: -(-len(records) // max_rows) if max_rows else 1]
         starts = records["line"] - self.first_line
         levels = np.zeros((len(records), width), np.uint8)
+        shown = self.causes_at(starts, scores[starts])[:, ::stride]
         for start in range(starts[0], stop, _CHUNK_LINES):
             rows = np.arange(start, min(stop, start + _CHUNK_LINES))
             owners, firsts = np.unique(np.searchsorted(starts, rows, "right") - 1, return_index=True)
             chunk = np.maximum.reduceat(score_levels(scores[rows], thresholds[rows], stride, width), firsts)
             levels[owners] = np.maximum(levels[owners], chunk)
-        return Strip(stride, np.array(records["line"]), records["test"], records["reference"], levels)
+        return Strip(stride, np.array(records["line"]), records["test"], records["reference"], levels, shown)
 
 
 def stored_flights(run_folder: Path) -> list[StoredFlight]:

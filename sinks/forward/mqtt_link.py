@@ -27,7 +27,10 @@ COMPACT_ALERT = (
     *("run", "id", "revision", "simulated", "kind", "significance", "lon", "lat", "error_m", "size_m"),
     *("time", "line", "sample", "pixels", "material", "object", "priority", "finding"),
 )
-COMPACT_STATUS = ("v", "run", "state", "simulated", "line", "lock", "alerts", "lines_missing", "lines_shed", "problems")
+COMPACT_STATUS = (
+    *("v", "run", "state", "simulated", "line", "lock", "alerts", "lines_missing", "lines_shed", "problems"),
+    *("source", "searched_share"),
+)
 _OFFLINE = {"v": FEED_VERSION, "state": "offline"}
 
 
@@ -93,11 +96,12 @@ class MqttLink:
         period_s = STATUS_PERIOD_S[self._options.compact]
         if not is_idle:
             period_s = max(period_s, self._pacer.routine_period_s(self._status_bytes))
-        due = status["state"] != state or time.monotonic() - sent_s >= period_s
+        condition = status["state"], set(status.get("problems", ()))
+        due = condition != state or time.monotonic() - sent_s >= period_s
         if due and all(alert for _, alert in self._in_flight):
             body = {key: status[key] for key in COMPACT_STATUS if key in status} if self._options.compact else status
             self._status_bytes = self._publish(self._status_topic, body, None)
-            self._status = (time.monotonic(), status["state"])
+            self._status = (time.monotonic(), condition)
         return not any(alert for _, alert in self._in_flight)
 
     def close(self) -> list[Message]:

@@ -19,6 +19,7 @@ _SHAPES = {
     "arrival": "M0 -10L9.5 6.5H-9.5Z",
     "departure": "M0 10L9.5 -6.5H-9.5Z",
     "change": "M0 -10L10 0L0 10L-10 0Z",
+    "anomaly": "M-7.5 -7.5H7.5V7.5H-7.5Z",
 }
 
 

@@ -1,4 +1,4 @@
-"""A whole flight in the sensor's geometry: the reference, the test pass and the scores, side by side."""
+"""A whole flight in the sensor's geometry: both passes, the scores and how well it was searched, side by side."""
 
 import base64
 import io
@@ -14,17 +14,17 @@ from sinks.folder.reader import StoredFlight
 from sinks.messages import Message
 from sinks.png import encode_png
 from sinks.preview import THRESHOLD_LEVEL, score_levels
-from sinks.report import drawing
+from sinks.report import drawing, ground
 from sinks.report.outline import merged, score_rows, stored_losses
 from sinks.report.sampling import evenly, read_rows, row_count
 from stream.arrays import Bytes
 
-PANEL_WIDTH = 320
+PANEL_WIDTH = 248
 MAX_HEIGHT = 900
 # More than this many scores are not read: the picture then shows evenly spaced lines.
 MAX_SCORES_READ = 8_000_000
 _LEFT, _TOP, _GAP = 64, 24, 14
-_CAPTIONS = ("Reference, aligned", "Test pass", "Score: yellow is over the threshold")
+_CAPTIONS = ("Reference, aligned", "Test pass", "Score: yellow is over threshold", "Searched, and how well")
 
 
 def overview(stored: StoredFlight, alerts: Sequence[Message], labelled: set[int]) -> Element | None:
@@ -37,7 +37,8 @@ def overview(stored: StoredFlight, alerts: Sequence[Message], labelled: set[int]
         return float(_TOP + (line - stored.first_line) * height / lines)
 
     rows = min(lines, height)
-    pictures = [*_passes(stored, rows), drawing.png_url(encode_png(_score_picture(stored, rows)))]
+    drawn = _score_picture(stored, rows), ground.picture(stored, rows, PANEL_WIDTH)
+    pictures = [*_passes(stored, rows), *(drawing.png_url(encode_png(picture)) for picture in drawn)]
     lefts = [_LEFT + index * (PANEL_WIDTH + _GAP) for index in range(len(pictures))]
     parts = []
     for left, caption, picture in zip(lefts, _CAPTIONS, pictures, strict=True):
@@ -45,8 +46,10 @@ def overview(stored: StoredFlight, alerts: Sequence[Message], labelled: set[int]
         parts += [drawing.text((left, _TOP - 8), caption, "caption"), element("rect", fill="#000", **frame)]
         parts += [element("image", href=picture, preserveAspectRatio="none", **frame)] if picture else []
     for cause, ranges in stored_losses(stored).items():
-        # Degraded lines were scored, so their mark stays in the margin.
-        left, width = (_LEFT - 10, 8) if cause == "degraded" else (_LEFT, lefts[-1] + PANEL_WIDTH - _LEFT)
+        # Lines that came still have pictures to show, so their mark stays in the margin.
+        left, width = (
+            (_LEFT - 10, 8) if cause in ("degraded", "not_covered") else (_LEFT, lefts[-1] + PANEL_WIDTH - _LEFT)
+        )
         bands = (
             f"M{left} {down(first):.1f}h{width}v{max(down(last + 1) - down(first), 1):.1f}h{-width}Z"
             for first, last in merged(ranges, height // 3)

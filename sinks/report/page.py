@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
+from sinks import searched
 from sinks.exports.drafts import drafted
 from sinks.exports.fields import utc_text
 from sinks.exports.formats import with_verdicts
@@ -18,7 +19,7 @@ from sinks.folder import layout
 from sinks.folder.layout import LineState
 from sinks.folder.reader import RunFolder, StoredFlight
 from sinks.ledger import RUN_COUNTERS, percentiles
-from sinks.report import charts, drawing
+from sinks.report import charts, drawing, ground
 from sinks.report.outline import stored_losses
 from sinks.report.overview import overview
 from sinks.report.plan import plan
@@ -31,6 +32,7 @@ MAX_FLIGHTS_DRAWN = 8
 MAX_FLIGHTS_LISTED = 100
 MAX_GAPS_LISTED = 8
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_BADGES = {"simulation": "simulated", "replay": "replay of a recording", None: "simulated or replayed"}
 _ENDINGS = {"end": "complete", "superseded": "another began", "silence": "sensor fell silent", "stopped": "stopped"}
 
 
@@ -59,15 +61,19 @@ def report(folder: RunFolder, verdicts: VerdictStore) -> str:
     )
     nowhere = element("p", "This run has no positions, so there is no plan view.", class_="quiet")
     above = plan(listed, ranking.listed, labelled)
+    figures = ground.figures_of(flights)
     body = element(
         "body",
         drawing.hatches(),
         _heading(name, flights, summary, folder.run),
-        element("div", _totals(flights, ranking), class_="totals"),
+        ground.headline(figures),
+        element("div", _totals(flights, ranking, figures[searched.SHARE]), class_="totals"),
         element(
             "div",
             element("section", element("h2", "Plan view"), nowhere if above is None else above),
-            element("section", _gaps(listed, summary), _latency(ranking.latencies_ms, summary)),
+            element(
+                "section", ground.causes_table(figures), _gaps(listed, summary), _latency(ranking.latencies_ms, summary)
+            ),
             class_="columns",
         ),
         drawing.legend(),
@@ -81,21 +87,22 @@ def report(folder: RunFolder, verdicts: VerdictStore) -> str:
 
 
 def _heading(name: str, flights: Sequence[StoredFlight], summary: dict[str, Any], run: str) -> Element:
-    simulated = any(stored.simulated for stored in flights)
+    badges = dict.fromkeys(_BADGES.get(each.source, _BADGES[None]) for each in flights if each.simulated)
     started = [f"Processed {utc_text(each['started_ns'])[:19]}Z" for each in summary.get("sessions", [])[:1]]
     return element(
         "header",
         element("p", "Swathwatch flight report", class_="quiet"),
-        element("h1", name, element("span", "simulated or replayed", class_="badge") if simulated else None),
+        element("h1", name, (element("span", badge, class_="badge") for badge in badges)),
         element("p", " \u00b7 ".join([*started, f"run {run}"]), class_="quiet"),
     )
 
 
-def _totals(flights: Sequence[StoredFlight], ranking: Ranking) -> Iterator[Element]:
+def _totals(flights: Sequence[StoredFlight], ranking: Ranking, share: float) -> Iterator[Element]:
     def total(figure: str, name: str, counts: dict[str, int], otherwise: str = "") -> Element:
         parts = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
         return element("div", element("b", figure), name, element("small", parts or otherwise))
 
+    yield total(searched.percent(share), "searched", {}, "of all the pixels flown")
     yield total(f"{ranking.kinds.total():,}", "objects", ranking.kinds)
     yield total(f"{ranking.verdicts.total():,}", "reviewed", ranking.verdicts, "in the console")
     lines = Counter[str]()  # From the line records, which after a power cut are newer than the summary.
@@ -125,7 +132,9 @@ def _gaps(flights: Sequence[StoredFlight], summary: dict[str, Any]) -> Iterator[
     yield table(("Flight", "Lines", "Count", "Cause"), rows) if rows else element("p", "No line was lost or degraded.")
     if count > len(shown):
         yield element("p", f"These are the longest of {count:,}.", class_="quiet")
-    troubles = {name: summary.get(name) for name in ("messages_rejected", *RUN_COUNTERS)}
+    troubles = {
+        name: summary.get(name) for name in ("messages_rejected", *RUN_COUNTERS) if name != "pixels_under_cloud"
+    }
     if said := ", ".join(f"{name.replace('_', ' ')}: {number:,}" for name, number in troubles.items() if number):
         yield element("p", f"Also counted: {said}.")
 
@@ -159,18 +168,18 @@ def _flights(flights: Sequence[StoredFlight], ranking: Ranking, labelled: set[in
         yield element("h2", f"Flight {stored.number}: {stored.flight.name}")
         yield element("p", _coverage(stored))
         yield overview(stored, own, labelled)
+        yield ground.faintness(stored)
 
 
 def _coverage(stored: StoredFlight) -> str:
     lines, flight = stored.lines(), stored.flight
-    share = lines["pixels"].sum(dtype=np.int64) / max(len(lines) * flight.samples, 1)
     locks = lines["lock"][np.isin(lines["state"], (LineState.SCORED, LineState.DEGRADED))]
     locked = (
         f"Alignment was locked on {np.mean(locks == layout.LOCKS.index('locked')):.0%} of them. " if locks.any() else ""
     )
     return (
+        f"{searched.headline(ground.figures_of([stored]))} "
         f"{len(lines):,} lines of {flight.samples:,} samples and {flight.bands} bands. {locked}"
-        f"{np.floor(1000 * share) / 10:g}% of the pixels were scored. "
         f"Ending: {_ENDINGS.get(stored.ended or '', 'none, as it was cut off or is still flying')}."
     )
 

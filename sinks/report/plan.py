@@ -12,6 +12,7 @@ from sinks.exports.markup import element
 from sinks.folder.reader import StoredFlight
 from sinks.messages import Message
 from sinks.report import drawing
+from sinks.report.ground import cause_bands
 from sinks.report.outline import MAX_TRACK_POINTS, TrackPoint, merged, stored_losses, stored_track
 from stream.arrays import Array, Doubles
 
@@ -58,14 +59,16 @@ def plan(flights: Sequence[StoredFlight], alerts: Sequence[Message], labelled: s
         drawing.text((WIDTH - 12, 22), "\u2191 N", "caption", "end"),
         class_="plan",
     )
-    caption = "Green ground was scored. The dashed track starts at the dot."
+    caption = (
+        "Green ground was searched, and other colours say why the rest was not. The dashed track starts at the dot."
+    )
     return element("figure", figure, element("figcaption", caption))
 
 
 def _swath(stored: StoredFlight, track: list[TrackPoint], paper: _Paper) -> Iterator[Element]:
     if not (placed := [point for point in track if point.first]):
         return
-    lines, first, middle, last, low, high = (np.array(column) for column in zip(*placed, strict=True))
+    lines, first, middle, last, low, high = map(np.array, zip(*(point[:6] for point in placed), strict=True))
     first, middle, last = paper.at(first), paper.at(middle), paper.at(last)
     yield element("path", d=_band(first, last), class_="swath")
     low_edge, high_edge = (first + share[:, None] * (last - first) for share in (low, high))
@@ -77,6 +80,7 @@ def _swath(stored: StoredFlight, track: list[TrackPoint], paper: _Paper) -> Iter
             span = np.r_[start, lines[(lines > start) & (lines <= end)], end + 1]
             edges = (np.stack([np.interp(span, lines, axis) for axis in edge.T], axis=1) for edge in (first, last))
             yield element("path", d=_band(*edges), fill=f"url(#{cause})")
+    yield from cause_bands(track, paper.at)
     yield element("path", d=drawing.path(map(tuple, middle)), class_="track")
     yield element("circle", cx=f"{middle[0, 0]:.1f}", cy=f"{middle[0, 1]:.1f}", r=4)
 

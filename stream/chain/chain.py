@@ -9,7 +9,9 @@ import numpy as np
 from stream.alerts.alerter import Alerter
 from stream.alerts.describer import Describer
 from stream.coverage.examiner import Examiner
+from stream.coverage.faintness import Faintness
 from stream.detectors.base import Context, Detector
+from stream.detectors.default.detector import DefaultDetector
 from stream.intake.lines import HeldLine
 from stream.kernels.rings import copy_row, row_width, zeros
 from stream.pairing.pairer import Pairer
@@ -41,6 +43,7 @@ class Chain:
         self.pairer, self.context, self._detector = pairer, context, detector
         self._alerter, self._describer, self._stopwatch = alerter, describer, stopwatch
         self.examiner = examiner
+        self._faintness = Faintness(detector, pairer.spectra) if isinstance(detector, DefaultDetector) else None
         self._schedule = Schedule(pairer.delay, detector.look_ahead)
         self._scores = zeros(row_width(pairer.ring.samples))
         self._recent: deque[Entry] = deque(maxlen=_REPEATED_LINES)
@@ -119,9 +122,10 @@ class Chain:
         columns, detector, describer = self.pairer.ring.columns, self._detector, self._describer
         scores, threshold, alerts = np.empty(self.pairer.ring.samples, np.float32), math.inf, []
         copy_row(self._scores[columns], scores)
-        causes = self.examiner.examine(step, line, scores)
+        causes, faintest = self.examiner.examine(step, line, scores), None
         if (fit := self._tail.fit) and raises_alerts:
             threshold = max(fit.score_at(self.context.settings.false_alarm_rate), detector.least_threshold)
+            faintest = self._faintness.estimate(step.index, line.number, threshold) if self._faintness else None
             outlines = detector.outlines(step.index, threshold)
             extents, links = (scores, scores) if outlines is None else outlines[:, columns]
             alerts = self._alerter.add(
@@ -129,4 +133,4 @@ class Chain:
             )
         shown = describer.ground(), describer.pictures.preview(step.index, line.number)
         stamps = line.degraded, step.lock, line.time_ns, line.received_s
-        return ScoredLine(line.number, scores, threshold, alerts, *stamps, *shown, step.cloud_pixels, causes)
+        return ScoredLine(line.number, scores, threshold, alerts, *stamps, *shown, step.cloud_pixels, causes, faintest)

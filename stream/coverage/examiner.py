@@ -31,7 +31,10 @@ class Examiner:
     def examine(self, step: Step, line: HeldLine, scores: Floats) -> Bytes:
         """Returns each pixel's `Cause`. The `scores` of ground that is not wanted become NaN."""
         causes = np.zeros(self._samples, np.uint8)
-        if count_scored(scores) < self._samples:
+        if line.in_turn:
+            causes.fill(Cause.TURN)
+            scores.fill(np.nan)
+        elif count_scored(scores) < self._samples:
             self._explain(step, line, scores, causes)
         if self._fence and self._fence.mark(self._ground_of(step, line), causes):
             blank_marked(causes, scores)

@@ -19,12 +19,12 @@ from stream.records import PREVIEW_WIDTH, Cause, Flight, Lock, Preview, ScoredLi
 _BANDS_FOR_BRIGHTNESS = 12
 # Lower than a single line's limit, since many lines are pooled.
 _MOST_NOISE_COHERENCE = 0.1
-_WHITE_PERCENTILE, _WHITE_MEMORY = 99, 0.9
+_WHITE_OVER_MEDIAN, _WHITE_PERCENTILE, _WHITE_MEMORY = 2.5, 99, 0.9
 
 
 class Unscored:
-    def __init__(self, flight: Flight, fence: Fence | None) -> None:
-        self._flight, self._fence = flight, fence
+    def __init__(self, flight: Flight, fence: Fence | None, lacks_reference: bool = False) -> None:
+        self._flight, self._fence, self._lacks_reference = flight, fence, lacks_reference
         self._bands = np.setdiff1d(np.arange(flight.bands), flight.bad_bands)
         self._bands = self._bands if len(self._bands) else np.arange(flight.bands)
         centres = None if flight.wavelengths_nm is None else np.array(flight.wavelengths_nm)[self._bands]
@@ -39,7 +39,7 @@ class Unscored:
         samples, limits = self._flight.samples, (self._flight.no_data or math.nan, saturation or math.inf)
         bands = np.unique(pairer.spectra.test_binning.bands) if pairer else self._bands
         is_blind = not _shows_ground(lines, bands[:: 1 + len(bands) // _BANDS_FOR_BRIGHTNESS], samples)
-        self._follow_white(lines, limits)
+        self._follow_white(lines, limits, is_blind)
         results, nothing = [], zeros(row_width(samples))
         for line in lines:
             scores, causes = np.full(samples, np.nan, np.float32), np.zeros(samples, np.uint8)
@@ -49,6 +49,11 @@ class Unscored:
                 places = pairer.placement.nominal(line)
                 rows = nothing, _reference_under(pairer, places)
                 mark_unscored(scores, places, rows, int(Cause.NO_SIGNAL if is_blind else Cause.NO_LOCK), causes)
+            elif self._lacks_reference and not is_blind:
+                # A lens cap or saturation spoils a recording too, so those causes stay.
+                causes[causes == Cause.NO_SIGNAL] = Cause.NO_REFERENCE
+            if line.in_turn:
+                causes.fill(Cause.TURN)
             if self._fence and line.positions is not None:
                 self._fence.mark(line.positions.T.copy(), causes)
             ground = None if line.positions is None else at_knots(line.positions.T.copy())
@@ -58,12 +63,15 @@ class Unscored:
             )
         return results
 
-    def _follow_white(self, lines: Sequence[HeldLine], limits: tuple[float, float]) -> None:
+    def _follow_white(self, lines: Sequence[HeldLine], limits: tuple[float, float], is_blind: bool) -> None:
         """There is no reference to take a stretch from, so each colour's is the camera's own."""
         values = np.concatenate([self._thinned(line) for line in lines])
         values = values[(np.isfinite(values) & (values != limits[0])).all(axis=1)]
         if len(values):
-            white = np.percentile(values, _WHITE_PERCENTILE, axis=0).clip(min=1e-20)
+            white = _WHITE_OVER_MEDIAN * np.median(values, axis=0)
+            if not is_blind:  # Stretched as far, a lens cap would look white.
+                white = np.minimum(white, np.percentile(values, _WHITE_PERCENTILE, axis=0))
+            white = white.clip(min=1e-20)
             self._white = white if self._white is None else np.maximum(white, _WHITE_MEMORY * self._white)
 
     def _thinned(self, line: HeldLine) -> Doubles:

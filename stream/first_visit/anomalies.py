@@ -3,15 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
 from stream.alerts.materials import Materials, least_cosines
 from stream.first_visit.stand_in import StandIn
-from stream.records import Alert, Evidence, Flight, Kind, ScoredLine, Target
-
-ANOMALY = cast(Kind, "anomaly")
+from stream.records import Alert, Evidence, Flight, ScoredLine, Target
 
 
 class Anomalies:
@@ -43,7 +40,7 @@ class Anomalies:
                 material, cosine = self._materials.names[int(named.argmax())], min(float(named.max()), 1.0)
         return replace(
             alert,
-            kind=ANOMALY,
+            kind="anomaly",
             line=alert.line + self.origin,
             first_line=alert.first_line + self.origin,
             last_line=alert.last_line + self.origin,

@@ -15,7 +15,6 @@ from stream.intake.lines import HeldLine, Intake
 from stream.records import (
     LOOK_AHEAD_LINES,
     PREVIEW_WIDTH,
-    Cause,
     Flight,
     HeadStart,
     Health,
@@ -53,7 +52,7 @@ class FirstVisit:
         self._searches = is_single_pass(settings)
         if self._searches:
             Materials(targets, flight)  # Refuses a flight that they do not fit, before its first line.
-        self._intake, self._unscored = Intake(flight), Unscored(flight, fence)
+        self._intake, self._unscored = Intake(flight), Unscored(flight, fence, lacks_reference=not self._searches)
         self._held: list[HeldLine] = []
         self._running: tuple[Engine, Anomalies] | None = None
 
@@ -103,10 +102,7 @@ class FirstVisit:
             return []
         if self._searches and self._begin(held, self._intake.saturation):
             return [result for line in held for result in self._score(self._as_pushed(line))]
-        results = self._unscored.results(held, None, self._intake.saturation, "off")
-        for causes in (result.causes for result in results if result.causes is not None and not self._searches):
-            causes[causes != Cause.EXCLUDED] = Cause.NO_REFERENCE
-        return results
+        return self._unscored.results(held, None, self._intake.saturation, "off")
 
     def _begin(self, held: list[HeldLine], saturation: float | None) -> bool:
         stand_in = StandIn([self._as_pushed(line) for line in held], self._flight, saturation)

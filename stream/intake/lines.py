@@ -46,6 +46,7 @@ class HeldLine:
     degraded: bool = False
     lost_a_band: bool = False
     spectrum: Floats | None = None
+    in_turn: bool = False
 
 
 class Intake:

@@ -98,6 +98,17 @@ class LockSearch:
             return max(near, key=lambda found: found.credit, default=None)
         return Found(expected, 0.0, 0.0, tried[0].is_textured)
 
+    def is_mirrored(self, expected: Guess, credit: float) -> bool:
+        """Whether lines with positions match far better from right to left than they did, with `credit`, as given.
+
+        The middle of a mirrored swath still lies on its own ground, which can pass for a faint match of it all.
+        """
+        if credit > _CONVINCING or not self._placement.on_map:
+            return False
+        mirrored = Guess(Fitting(factor=-1))
+        found = self._look(mirrored, HISTORY_LINES, self._chunk(expected, _CHUNK_SAMPLES), (self._reach, self._reach))
+        return found is not None and found.credit > max(credit, CERTAIN) + _UNEXPECTED_COST
+
     def is_near(self, guess: Guess, expected: Guess) -> bool:
         return guess.fitting == expected.fitting and abs(guess.offset - expected.offset) < 6 * self._placement.spacing
 

@@ -70,7 +70,9 @@ class Acquirer:
             self.history.clear()
             return False
         found = found or Found(expected, 0.0, 0.0, False)
-        if not self._will_do(found):
+        if not self._will_do(found) or (
+            not self.warden.ever_locked and self.search.is_mirrored(expected, found.credit)
+        ):
             self._has_failed = True
             return False
         guess = found.guess if found.credit > (BAR if found.is_textured else CERTAIN) else expected

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from sinks import searched
 from sinks.evaluation.evaluation import Evaluation
 from sinks.evaluation.tables import aligned, rate_text, shown
 from sinks.exports.drafts import drafted
@@ -76,6 +77,8 @@ def _cells(outcome: Outcome) -> list[Cell]:
             cells.append(("median_separability_db", "SI dB", evaluation["median"]["separability_db"], ".1f"))
     if outcome.counters:
         cells.insert(0, ("alerts", "alerts", outcome.counters["alerts"], ","))
+        share, cause = outcome.counters[searched.SHARE], searched.main_cause(outcome.counters[searched.NOT_SEARCHED])
+        cells[:0] = [(searched.SHARE, "searched", share, ".1%"), ("main_cause", "main cause", cause, "")]
         cells.append(("seconds", "seconds", outcome.seconds, ".1f"))
     return cells
 

@@ -16,6 +16,7 @@ from typing import Any, Literal
 from sensors.files.masks import mask_file
 from sensors.files.opening import open_raster
 from sensors.recording import Recording
+from sinks import searched
 from sinks.evaluation.evaluation import Evaluation
 from sinks.evaluation.truth import Truth
 from sinks.folder import layout
@@ -48,7 +49,7 @@ class Outcome:
     state: Literal["done", "kept", "failed", "skipped"]
     reason: str | None = None
     seconds: float | None = None
-    counters: dict[str, int] = field(default_factory=dict)
+    counters: dict[str, Any] = field(default_factory=dict)
     evaluation: Evaluation | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -98,9 +99,13 @@ def _run(job: Job, orders: Orders, notes: list[str]) -> Outcome:
         reporting.write(folder)
     summary, receipt = RunFolder(folder).summary(), layout.read_json(folder / RECEIPT) or {}
     evaluation = EvaluatedFlight(folder, None, masks, job.judging).evaluation if masks else None
+    figures = searched.figures(RunFolder(folder).flight().pixel_counts())
+    cause = searched.main_cause(figures[searched.NOT_SEARCHED])
     if not summary["pixels_scored"]:
-        raise SwathwatchError("no pixel could be scored: check that the reference covers this flight")
-    counters = {name: summary[name] for name in COUNTERS}
+        raise SwathwatchError(f"no pixel could be scored, because {searched.explanation(cause or 'unknown')}")
+    counters = figures | {name: summary[name] for name in COUNTERS}
+    if figures[searched.SHARE] < searched.NOTABLE_SHARE:
+        notes.append(searched.headline(figures))
     return Outcome("kept" if kept else "done", None, receipt.get("seconds"), counters, evaluation, notes)
 
 
@@ -117,6 +122,7 @@ def _recipe(job: Job, recording: Recording) -> dict[str, Any]:
     paths += filter(None, [flight.navigation])
     paths += [mask_file(mask) for mask in (*job.reading.mask, *job.reading.reference_mask) if mask.name != "none"]
     paths += [value for group in groups for _, value in group if isinstance(value, Path)]
+    paths += [*job.settings.area, *job.settings.exclude]
     stats = [(path.resolve(), path.stat()) for path in paths]
     return {
         "release": job.release,

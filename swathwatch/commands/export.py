@@ -6,9 +6,10 @@ import typer
 from stream.errors import SwathwatchError
 
 PANEL = "Results"
-Form = Literal["jsonl", "geojson", "kml", "csv", "cot", "geotiff", "coverage", "html"]
+Form = Literal["jsonl", "geojson", "kml", "csv", "cot", "geotiff", "coverage", "unsearched", "faintest", "html"]
 _FORM_HELP = (
-    "geotiff is the scores, coverage the scored ground as GeoJSON, and html the report with today's verdicts. "
+    "geotiff is the scores, coverage the searched ground as GeoJSON, unsearched the rest by cause, "
+    "faintest a GeoTIFF of the least contrast that could be found, and html the report with today's verdicts. "
     "Default: by the ending of --out, or jsonl."
 )
 _ENDINGS: dict[str, Form] = {".geojson": "geojson", ".kml": "kml", ".csv": "csv", ".cot": "cot", ".jsonl": "jsonl"}
@@ -56,7 +57,7 @@ def command(
         check_out(out, overwrite)
 
     store = VerdictStore(verdicts or run / VERDICTS_FILE)
-    if form == "geotiff":
+    if form in ("geotiff", "faintest"):
         from sinks.exports.drafts import drafted
         from sinks.exports.geotiff import write_geotiff
 
@@ -65,11 +66,11 @@ def command(
         if len(flights) > 1:
             raise SwathwatchError(f"{run} has flights {[each.number for each in flights]}: choose one with --flight")
         with drafted(out) as draft:
-            write_geotiff(flights[0] if flights else folder.flight(), draft, pixel_size)
-    elif form == "coverage":
-        from sinks.exports.coverage import covered_ground
+            write_geotiff(flights[0] if flights else folder.flight(), draft, pixel_size, form == "faintest")
+    elif form in ("coverage", "unsearched"):
+        from sinks.exports.coverage import covered_ground, unsearched_ground
 
-        write(covered_ground(flights), out)
+        write((covered_ground if form == "coverage" else unsearched_ground)(flights), out)
     elif form == "html":
         from sinks.report.page import report
 

@@ -1,20 +1,25 @@
 import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from sensors.files.settings import Reading
 from sensors.navigation.settings import Camera
 from stream.settings import Settings
-from swathwatch.shell.arguments import Locations, Navigation, Out, References, Report, Site, Test
+from swathwatch.shell.arguments import Locations, Navigation, Out, Report, Site, Test
 
 PANEL = "Fly and replay"
+_REFERENCE_HELP = "The earlier pass. Repeat it for several strips or dates. The detectors rx and smf need none."
 
 
 def command(
     test: Test,
-    reference: References,
     out: Out,
     settings: Settings,
     camera: Camera,
     reading: Reading,
+    reference: Annotated[list[Path] | None, typer.Option(metavar="REF", help=_REFERENCE_HELP)] = None,
     locations: Locations = None,
     navigation: Navigation = None,
     site: Site = None,
@@ -25,13 +30,17 @@ def command(
     from sinks.folder.claim import refuse_used
     from sinks.objects.site.memory import refuse_unusable
     from swathwatch import reporting
-    from swathwatch.engines import Engines, described
+    from swathwatch.engines import described
+    from swathwatch.first_visit import open_engines, refuse_pointless, site_for
     from swathwatch.needless import recorded
     from swathwatch.replaying import replay
     from swathwatch.shell import terminal
     from swathwatch.shell.interruption import in_run_folder, saying_what_was_kept
     from swathwatch.shell.site_notes import object_notes
 
+    reference = reference or []
+    refuse_pointless(reference, settings)
+    site = site_for(reference, site)
     refuse_used(out, resume=False)
     if site:
         refuse_unusable(site, out)
@@ -39,10 +48,10 @@ def command(
     with (
         saying_what_was_kept(lambda: in_run_folder(out)),
         Recording(test, locations=locations, navigation=navigation, camera=camera, reading=reading) as recording,
-        Engines(reference, settings, reading, with_positions=recording.is_placed) as engines,
+        open_engines(reference, settings, reading, with_positions=recording.is_placed) as engines,
     ):
         recorded.warn_of_flight(recording, test, reference, settings, camera, reading, navigation)
-        if engines.grid is None:
+        if reference and engines.grid is None:
             recorded.warn_of_no_map(camera, locations, navigation)
         with terminal.error_console().status("Loading the kernels. The first time, they are compiled."):
             engines.compile()
@@ -54,11 +63,12 @@ def command(
             described(settings, camera, reading, **inputs, site=site),
             lambda lines, label: terminal.with_progress(lines, len(recording), label),
         )
+    print("\n".join(terminal.searched_lines(counts)))
     print(f"{counts['alerts']:,} alerts; {terminal.line_counts(counts)}; {time.monotonic() - began_s:.1f} s")
     for note in (*object_notes(out, site), *terminal.search_notes(counts)):
         print(note)
-    if not counts["pixels_scored"]:
-        terminal.error_console().print("No pixel could be scored: check that the reference covers this flight.")
+    if warning := terminal.blind_warning(counts):
+        terminal.error_console().print(warning)
     if report:
         with saying_what_was_kept(lambda: f"all results but the report are in {out}"):
             reporting.write(out)

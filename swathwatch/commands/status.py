@@ -38,11 +38,13 @@ def command(
 
 
 def _described(status: dict[str, Any]) -> str:
+    from sinks import searched
     from swathwatch.shell import terminal
 
     flight = "" if status["flight"] is None else f"; flight {status['flight']!r} at line {status['line']}"
     rows = [
         ("State", f"{status['state']}, up {status['uptime_s']:.0f} s{flight}"),
+        *([("Ground", searched.headline(status))] if searched.SHARE in status else []),
         ("Rate", f"{status['received_per_s']:g} lines/s in, {status['queue_lines']} waiting"),
         ("Lines", f"{terminal.line_counts(status)}; {status['messages_rejected']:,} messages rejected"),
         ("Alerts", f"{status['alerts']:,}, {status['alerts_over_bound']:,} over {status['max_latency_ms']:g} ms"),

@@ -8,6 +8,7 @@ from sensors.link.backlog import Backlog
 from sinks.messages import Message, finite
 from sinks.output import Output
 from stream.records import Health
+from swathwatch.live.blindness import Blindness
 from swathwatch.live.logs import log
 
 STALLED_AFTER_S = 2.0
@@ -40,6 +41,7 @@ class Vitals:
         self._clock = clock
         self._began_s = clock()
         self._problems: dict[str, tuple[float, str]] = {}
+        self._blindness, self._was_blind = Blindness(clock(), output.ledger.pixels()), False
         self._last = self._sample()
 
     def complain(self, name: str, text: str) -> None:
@@ -57,6 +59,8 @@ class Vitals:
         problems = {
             name: text for name, (at_s, text) in dict(self._problems).items() if now_s - at_s < PROBLEM_MEMORY_S
         }
+        if blind := self._blind(now_s):
+            problems["blind"] = blind
         if stalled:
             problems["sensor"] = f"no line has come for {silence_s:.0f} s"
         if now_s - self.alive_s > STUCK_AFTER_S:
@@ -79,6 +83,16 @@ class Vitals:
             "locks_lost": int(self.health.locks_lost),
             "misregistration_pixels": finite(self.health.misregistration_pixels),
         }
+
+    def _blind(self, now_s: float) -> str | None:
+        """Logs each beginning and end."""
+        text = self._blindness.judge(now_s, self._output.ledger.pixels(), self.flying)
+        if text and not self._was_blind:
+            log(logging.WARNING, "problem", text, cause="blind")
+        elif self._was_blind and not text and self.flying:
+            log(logging.INFO, "problem_cleared", "the ground is being searched again", cause="blind")
+        self._was_blind = text is not None
+        return text
 
     def _sample(self) -> _Sample:
         totals = self._output.ledger.totals()

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sinks import searched
-from sinks.folder.causes import causes_of
 from stream.records import Cause, Correction, Flight, ScanLine
 from swathwatch.advice import advice_on
 from swathwatch.engines import Engines
@@ -41,7 +40,7 @@ def fly(engines: Engines, flight: Flight, lines: Iterable[ScanLine]) -> Trial:
             seconds.append(time.perf_counter() - began_s)
     finally:
         results += engine.finish()
-    pixels = np.bincount(np.concatenate([causes_of(line) for line in results]), minlength=len(Cause))
+    pixels = np.bincount(np.concatenate([searched.causes_of(line) for line in results]), minlength=len(Cause))
     pixels[Cause.EXCLUDED] = 0
     figures = searched.figures(pixels)
     share, cause = figures[searched.SHARE] if pixels.any() else 1.0, searched.main_cause(figures[searched.NOT_SEARCHED])

@@ -49,13 +49,36 @@ def line_counts(counts: dict[str, Any]) -> str:
     return ", ".join([f"{counts['lines_scored']:,} lines scored", *losses])
 
 
+def searched_lines(counts: dict[str, Any]) -> list[str]:
+    """The share of the ground that was searched with the main cause of the rest, and then every cause."""
+    from sinks import searched
+
+    causes = [
+        f"{searched.percent(share)} {searched.meaning_of(name).label.lower()} ({count:,} pixels)"
+        for name, count, share in searched.breakdown(counts)
+    ]
+    return [searched.headline(counts), *([f"Not searched: {', '.join(causes)}"] if causes else [])]
+
+
+def blind_warning(counts: dict[str, Any]) -> str | None:
+    """For a run that left most of the ground that was wanted unsearched, or searched none."""
+    from sinks import searched
+
+    every = counts[searched.NOT_SEARCHED]
+    faults = {name: count for name, count in every.items() if name != "excluded"}
+    if counts["pixels_scored"] >= max(sum(faults.values()), 1):
+        return None
+    amount = "Most of the ground was not searched" if counts["pixels_scored"] else "No pixel could be scored"
+    label = searched.meaning_of(searched.main_cause(faults or every) or "unknown").label.lower()
+    return f"{amount} ({label}), so a lack of alerts does not mean that nothing changed."
+
+
 def search_notes(counts: dict[str, Any]) -> list[str]:
-    """What cloud hid, what the verifiers dropped, and what the threshold means."""
+    """What the verifiers dropped, and what the threshold means."""
     dropped = [f"{count:,} {reason}" for reason, count in sorted(counts["candidates_dropped"].items())]
     units = {"false_alerts_per_hour": "an hour", "false_alerts_per_km2": "a square kilometre"}
     expected = [f"{counts[key]:,g} {unit}" for key, unit in units.items() if counts[key] is not None]
     notes = (
-        counts["pixels_under_cloud"] and f"Not searched for cloud: {counts['pixels_under_cloud']:,} pixels",
         dropped and f"Candidates dropped: {', '.join(dropped)}",
         expected and f"False alerts to expect on unchanged ground: about {', '.join(expected)}",
     )

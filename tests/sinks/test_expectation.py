@@ -27,12 +27,11 @@ def test_false_alerts_are_expected_by_the_hour_and_by_the_area():
 
 
 def test_dropped_candidates_add_up_over_sessions_and_are_told():
-    ledger = Ledger({"candidates_dropped": {"shadow": 2}, "pixels_under_cloud": 1200})
+    ledger = Ledger({"candidates_dropped": {"shadow": 2}})
     ledger.expectation = flown(True)
     ledger.drop_candidates({"shadow": 1, "shift": 1}, {})
     ledger.drop_candidates({"shadow": 3}, {"shadow": 1, "shift": 1})
     assert search_notes(ledger.totals()) == [
-        "Not searched for cloud: 1,200 pixels",
         "Candidates dropped: 5 shadow",
         "False alerts to expect on unchanged ground: about 900 an hour, 50 a square kilometre",
     ]

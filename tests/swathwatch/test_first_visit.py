@@ -1,9 +1,11 @@
 """A site's first visit: no reference yet, a recording whatever happens, and anomalies from one pass."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import shapely
 from scipy import ndimage
 from typer.testing import CliRunner
 
@@ -17,6 +19,7 @@ from sensors.navigation.settings import Camera
 from sensors.recording import Recording
 from sensors.simulator.scenario import Scenario
 from sensors.simulator.simulation import simulate
+from sensors.simulator.writing import write_simulation
 from sensors.wire import End, Line
 from sinks.folder.reader import RunFolder
 from sinks.ledger import Ledger
@@ -27,6 +30,7 @@ from stream.settings import Settings
 from swathwatch.cli import build_app
 from swathwatch.live.launching import Launched, as_flags
 from swathwatch.live.tape import Tape
+from tests.blinded import Site, capped, command
 from tests.flying import UNHURRIED
 from tests.results import PATIENCE_S
 
@@ -101,6 +105,26 @@ def test_without_a_detector_every_line_leaves_with_its_cause_its_place_and_its_p
     assert {cause for result in results for cause in result.causes} == {Cause.NO_REFERENCE}
     np.testing.assert_allclose(results[70].ground[0], flight.route.positions[70, 0])
     assert results[70].preview.test.std() > 10
+
+
+def test_the_lack_of_a_reference_does_not_hide_a_lens_cap(flight):
+    lines = [replace(line, values=dark.T) for line, dark in zip(flight.lines(), capped(flight.test), strict=True)]
+    causes = np.array([result.causes for result in searched(flight, Settings(), lines)[0]])
+    assert np.mean(causes == Cause.NO_SIGNAL) > 0.9
+
+
+def test_a_replay_without_a_reference_marks_anomalies_outside_what_is_excluded(flight, tmp_path):
+    write_simulation(flight, tmp_path)
+    site, (hidden, *others) = Site(tmp_path, flight), flight.truth.objects
+    yard, run = tmp_path / "yard.geojson", tmp_path / "run"
+    yard.write_text(shapely.to_geojson(shapely.Point(hidden.lon, hidden.lat).buffer(1e-4)))
+    command("replay", tmp_path / "test.hdr", *site.located, "--detector=rx", "--exclude", yard, "--out", run)
+    alerts = [SimpleNamespace(**alert) for alert in RunFolder(run).alerts()]
+    assert [item for item in flight.truth.objects if any(near(alert, item) for alert in alerts)] == others
+    assert "Anomaly" in (run / "report.html").read_text()
+    command("export", run, "--out", tmp_path / "alerts.kml")
+    kml = (tmp_path / "alerts.kml").read_text()
+    assert ("<styleUrl>#anomaly<" in kml, '<Style id="anomaly">' in kml) == (True, True)
 
 
 def test_rx_finds_foreign_objects_after_a_closed_shutter_and_marks_them_as_anomalies(flight):

@@ -1,5 +1,6 @@
 // The top bar. It runs on the page's own clock, so it turns stale even when nothing arrives at all.
 
+import { causesIn, percent, showCauses, wantedShare } from "./causes.js";
 import { find, setText } from "./dom.js";
 import { newestFlight, state } from "./state.js";
 import { capital, duration, whole } from "./words.js";
@@ -8,6 +9,9 @@ const STALE_AFTER_S = 3;
 const PERIOD_MS = 250;
 const RECENT_MS = 10000;
 const LOCKS = { locked: "Locked", searching: "Searching", off: "Off" };
+const BADGES = { simulation: "simulated", replay: "replay" };
+const NOTABLE_SHARE = 0.9;
+const BLIND_SHARE = 0.3;
 const rises = new Map();
 let shownAt = 0;
 
@@ -17,6 +21,15 @@ const counted = (count, one, many) => `${whole(count)} ${count === 1 ? one : man
 function lag(link, words) {
   if (link.behind_s === null) return words;
   return `${link.caught_up ? "" : "at least "}${duration(Math.max(link.behind_s, 1))} ${words}`;
+}
+
+// An empty list of alerts must not pass for clear ground.
+function afterFlight(word, status) {
+  const [cause] = causesIn(status ?? {});
+  if (!cause || wantedShare(status) >= NOTABLE_SHARE) return [word, "plain"];
+  const why = [cause.reason, cause.remedy].filter(Boolean).join("; ");
+  const sentence = `Searched ${percent(status.searched_share)} of the ground. Main cause of the rest: ${why}.`;
+  return [word, wantedShare(status) < BLIND_SHARE ? "blind" : "plain", !status.problems?.blind && sentence];
 }
 
 // Returns the word for the state, how bad it is, and a sentence if the crew must know more.
@@ -31,7 +44,7 @@ function condition() {
   const { status } = reply;
   const flight = newestFlight();
   if (reply.loading) return ["Loading", "plain"];
-  if (!reply.live) return [flight?.ended === null ? "Unfinished run" : "Finished run", "plain"];
+  if (!reply.live) return afterFlight(flight?.ended === null ? "Unfinished run" : "Finished run", status);
   if (!status) return ["No feed", "warning", "Nothing has been heard from the processor yet."];
   const { link } = reply;
   const waiting = link.alerts_waiting ? ` ${counted(link.alerts_waiting, "alert is", "alerts are")} waiting.` : "";
@@ -50,6 +63,9 @@ function condition() {
     ];
   }
   if (status.problems?.stuck) return ["Stuck", "bad"];
+  if (status.problems?.blind && status.state === "flying") {
+    return ["Blind", "blind", link.recent ? undefined : `This picture is ${lag(link, "behind the aircraft")}.`];
+  }
   if (link.behind_s === null) return ["Connecting", "plain"];
   if (!link.recent) {
     const queue = waiting || " No alert is known to be waiting.";
@@ -57,7 +73,8 @@ function condition() {
     return [`Behind ${duration(Math.max(link.behind_s, 1))}`, "warning", sentence];
   }
   // Only the status can say "Live": a flight's start and end may have been missed.
-  return status.state === "flying" ? ["Live", "good"] : [flight?.ended ? "Flight ended" : "Ready", "plain"];
+  if (status.state === "flying") return ["Live", "good"];
+  return flight?.ended ? afterFlight("Flight ended", status) : ["Ready", "plain"];
 }
 
 // Totals only grow, so a warning must be about what grew lately.
@@ -76,6 +93,14 @@ function gauge(name, label, value, warning = false) {
 }
 
 function showGauges(status, live) {
+  const [cause] = causesIn(status);
+  const share = status.searched_share;
+  const figure = cause || share ? percent(share) : "\u2013";
+  const isShort = cause && (status.problems?.blind || wantedShare(status) < NOTABLE_SHARE);
+  const why = cause && share < NOTABLE_SHARE ? `Searched; rest: ${cause.label.toLowerCase()}` : "Ground searched";
+  gauge("searched", why, figure, isShort);
+  find("#searched").hidden = share === undefined;
+
   const behind = status.state === "flying" && status.effort < 2;
   if (live) gauge("rate", behind ? "Overloaded" : "Line rate", `${whole(status.scored_per_s ?? 0)} /s`, behind);
   else gauge("rate", "Lines scored", whole(status.lines_scored ?? 0));
@@ -113,6 +138,7 @@ function show() {
   setText(find("#state"), word);
   find("#state").dataset.level = level;
   document.body.classList.toggle("stale", level === "bad");
+  document.body.classList.toggle("blind", level === "blind");
   document.title = `${word} \u00b7 Swathwatch`;
 
   const { sensor, ...others } = status?.problems ?? {};
@@ -123,6 +149,9 @@ function show() {
   const flight = newestFlight();
   setText(find("#name"), flight?.name ?? "none yet");
   find("#simulated").hidden = !flight?.simulated;
+  setText(find("#simulated"), BADGES[flight?.source] ?? "sim or replay");
+  find("#simulated").dataset.source = flight?.source;
+  showCauses(status);
   find("#gauges").style.visibility = status ? "visible" : "hidden";
   if (status) showGauges(status, live);
 }

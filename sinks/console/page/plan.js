@@ -1,6 +1,7 @@
 // The run from above, north up: the track, the ground that was scored, the gaps and the alerts.
 
 import { begin, colour, hatch, onGestures, roundStep, stroke, trace, write } from "./canvas.js";
+import { drawCauses } from "./causes.js";
 import { find } from "./dom.js";
 import { drawDots, drawMarkers, nearestAlert } from "./markers.js";
 import { choose, newestFlight, onChange, ranked, state } from "./state.js";
@@ -91,6 +92,7 @@ function drawGround(width, height) {
   for (const { every } of swaths) drawScored(pen, every);
   drawDots(pen, spots.slice(MOST_MARKERS));
   for (const { number, points } of swaths) drawGaps(pen, points, state.losses.get(number));
+  for (const { every } of swaths) drawCauses(pen, every);
   for (const { number, points } of swaths) drawTrack(pen, points, number === newestFlight()?.number);
   return true;
 }

@@ -105,14 +105,15 @@ const takers = {
     state.visit = visit;
   },
   verdict: ([id, verdict]) => state.verdicts.set(id, verdict),
+  causes: (causes) => (state.causes = causes),
   flight: (flight) => state.flights.set(flight.number, flight),
   // Once there are too many ranges, the closest are joined, and `coarse` says that they hold scored lines too.
   losses([number, cause, ranges, coarse]) {
     state.losses.set(number, { ...state.losses.get(number), [cause]: { ranges, coarse } });
   },
-  track([number, line, first, middle, last, scoredFrom, scoredTo]) {
+  track([number, line, first, middle, last, scoredFrom, scoredTo, causes]) {
     if (!state.tracks.has(number)) state.tracks.set(number, []);
-    state.tracks.get(number).push({ line, first, middle, last, scoredFrom, scoredTo });
+    state.tracks.get(number).push({ line, first, middle, last, scoredFrom, scoredTo, causes });
   },
 };
 

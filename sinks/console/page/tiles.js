@@ -1,5 +1,6 @@
 // Fetches the waterfall's tiles as they come into sight, and again while they grow.
 
+import { causeOf, rgbOf } from "./causes.js";
 import { request } from "./link.js";
 import { state } from "./state.js";
 
@@ -41,6 +42,7 @@ async function load(path) {
   pen.drawImage(picture, 0, -2 * rows);
   const levels = pen.getImageData(0, 0, width, rows).data;
   const [scores, uncovered] = [new ImageData(width, rows), new ImageData(width, rows)];
+  const colours = [];
   for (let at = 0; at < levels.length; at += 4) {
     const [level, pixel] = [levels[at], at / 4];
     if (!levels[at + 3]) continue;
@@ -48,7 +50,8 @@ async function load(path) {
     else if (level > FAINT_LEVEL) scores.data.set([200, 80, 230, 3.5 * (level - FAINT_LEVEL)], at);
     else if (level === 0) {
       const striped = ((pixel % width) + 8 * rows - Math.floor(pixel / width)) % 8 < 2;
-      uncovered.data.set(striped ? [139, 148, 158, 255] : [32, 37, 43, 170], at);
+      // The camera's picture shows between the stripes.
+      uncovered.data.set([...(colours[levels[at + 1]] ??= rgbOf(causeOf(levels[at + 1]))), striped ? 255 : 0], at);
     }
   }
   return { picture, scores: await createImageBitmap(scores), uncovered: await createImageBitmap(uncovered) };

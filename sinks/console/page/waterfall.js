@@ -12,7 +12,7 @@ const GLIDE_MS = 130;
 // Half the screen's frame rate: the browser may share its cores with the detector.
 const GLIDE_PAUSE_MS = 20;
 const MOST_MARKERS = 40;
-const LOSS_WORDS = { degraded: null, not_covered: "not covered", shed: "shed", missing: "missing" };
+const LOSS_WORDS = { degraded: null, not_covered: "not searched", shed: "shed", missing: "missing" };
 const canvas = find("#waterfall canvas");
 const view = { following: true, number: null, topLine: 0, overlay: true, drawnAt: 0 };
 let frame = null;
@@ -90,8 +90,7 @@ function drawTiles(pen) {
     pen.imageSmoothingEnabled = scale * flight.stride * devicePixelRatio < 1;
     put(tile.picture, 0, 0);
     put(tile.picture, rows, 1);
-    put(tile.uncovered, 0, 1);
-    if (view.overlay) put(tile.scores, 0, 1);
+    if (view.overlay) [tile.uncovered, tile.scores].forEach((layer) => put(layer, 0, 1));
   }
 }
 

@@ -199,7 +199,7 @@ def test_the_report_stands_alone_and_shows_names_as_text(page, tmp_path):
     expect(page.locator("article")).to_have_count(3)
     assert page.locator("img, script").count() == 0
     sources = page.locator("image").evaluate_all("images => images.map(image => image.href.baseVal)")
-    assert len(sources) == 9
+    assert len(sources) == 4 + 3 * 2  # The flight's panels, and each object before and after.
     assert all(source.startswith("data:image/") for source in sources)
 
 

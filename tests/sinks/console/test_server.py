@@ -130,7 +130,7 @@ def test_a_late_console_takes_pictures_and_gaps_from_the_folder(tmp_path):
         with serving(endpoint, tmp_path) as both, serving(endpoint, None) as feed_only:
             wait_until(lambda: [0, "missing", [[60, 69]], False] in items(both, "losses"))
             assert ask(both, "/api/tiles/0/1").getheader("Content-Type") == "image/png"
-            assert wait_until(lambda: items(feed_only, "alert")) == wait_until(lambda: items(both, "alert"))
+            assert wait_until(lambda: items(feed_only, "alert") == items(both, "alert") != [])
             refusal = ask(feed_only, "/api/alerts/0/verdict", {"run": changes(both)["run"], "verdict": "confirmed"})
             assert b"--verdicts FILE" in refusal.body
 
@@ -166,14 +166,14 @@ def test_changes_come_in_pages_and_only_in_their_last_state(monkeypatch):
 def test_the_track_and_the_tiles_of_a_long_flight_are_bounded(monkeypatch):
     with contextlib.closing(RunPicture("run")) as picture:
         for line in range(0, 50_000, 5):
-            picture.add_track(0, [TrackPoint(line, [0, 0], [0, 0], [0, 0], 0, 1)])
-        lines = sorted(item[1] for _, item in picture.changes.since(0)["items"])
+            picture.add_track(0, [TrackPoint(line, [0, 0], [0, 0], [0, 0], 0, 1, [])])
+        lines = sorted(item[1] for kind, item in picture.changes.since(0)["items"] if kind == "track")
     assert len(lines) <= 2 * MAX_TRACK_POINTS
     assert (lines[0], lines[-1]) == (0, 49_995)
     assert np.diff(lines).max() < 150
     monkeypatch.setattr("sinks.console.tiles.MEMORY_BYTES", 2 * 3 * TILE_ROWS * 4)
     tiles, rows = LiveTiles(), np.ones((4 * TILE_ROWS, 1, 3), np.uint8)
-    tiles.add(0, Strip(2, 2 * np.arange(len(rows)), rows, rows, rows[..., 0]))
+    tiles.add(0, Strip(2, 2 * np.arange(len(rows)), rows, rows, rows[..., 0], 0 * rows[..., 0]))
     assert [tiles.copy_of(0, index) is not None for index in range(4)] == [False, False, True, True]
 
 
@@ -186,7 +186,7 @@ def test_an_old_status_is_not_recent_and_the_waterfall_moves_on_without_previews
             board.freshness = lambda age_s=age_s: Freshness(age_s, age_s, 0, True, 0.0)
             reply = board.changes("", 0)
             assert (reply["link"]["recent"], reply["link"]["behind_s"]) == (recent, age_s)
-    assert [flight["stop_line"] for _, flight in reply["items"]] == [901]
+    assert [flight["stop_line"] for kind, flight in reply["items"] if kind == "flight"] == [901]
 
 
 def test_pictures_outlast_a_newer_state_without_them_and_a_stale_answer_changes_nothing():

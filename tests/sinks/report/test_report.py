@@ -32,7 +32,7 @@ def test_it_tells_of_alerts_gaps_latency_and_settings(tmp_path):
     words = " ".join(re.sub("<[^>]*>", " ", page).split())
     lon, lat = survey.place(128, 33)
     for fact in (
-        *("60 to 69 10 missing", "100 to 119 20 not covered", "90% of the pixels were scored", "10 lines lost"),
+        *("60 to 69 10 missing", "100 to 119 20 not covered", "Searched 90% of the ground", "10 lines lost"),
         *("None of 3 went over the bound of 1,000,000 ms", "preset objects", f"{lat:.6f}, {lon:.6f}", "1 dismissed"),
     ):
         assert fact in words
