@@ -89,7 +89,8 @@ def command(
         line_rate = (recording.flight.line_rate or DEFAULT_LINE_RATE) if rate is None else rate or None
         counted = _Counted(lines)
         with saying_what_was_kept(lambda: f"{counted.done:,} of {len(recording):,} lines were sent"):
-            tally = play(outlet, recording.flight, counted, line_rate, faults, recording.pose if poses else None)
+            pose, offset_s = recording.pose if poses else None, recording.camera.time_offset_s
+            tally = play(outlet, recording.flight, counted, line_rate, faults, pose, offset_s)
     counts = dataclasses.asdict(tally)
     lines_played, seconds = counts.pop("lines"), counts.pop("seconds")
     damage = "".join(f", {count} {name}" for name, count in counts.items() if count)
