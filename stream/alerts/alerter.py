@@ -37,13 +37,18 @@ class Alerter:
         self._verification = Verification(verifiers)
         self.dropped: Counter[str] = self._verification.dropped
         self.next_id = first_id
-        self.capped = 0
+        self._capped = 0
         self._line_rate = flight.line_rate or _ASSUMED_LINE_RATE
         self._cap = AlertCap(settings.max_alerts_per_second) if settings.max_alerts_per_second else None
         self._grouper = Grouper()
         self._offered: dict[Blob, float] = {}
         self._fit: TailFit | None = None
         self._line, self._threshold = 0, math.inf
+
+    @property
+    def capped(self) -> int:
+        """Objects that were held back, by the cap on alerts a second or by the bound on the work for one line."""
+        return self._capped + self._verification.crowded_out
 
     def add(
         self,
@@ -110,6 +115,6 @@ class Alerter:
         if blob.score <= self._offered.get(blob, -math.inf):
             return False
         admitted = self._cap.admits(self._line / self._line_rate, significance)
-        self.capped += (blob not in self._offered) - admitted
+        self._capped += (blob not in self._offered) - admitted
         self._offered[blob] = blob.score
         return admitted

@@ -35,6 +35,7 @@ class Blob:
     verified_score: float = -np.inf
     credence: float = 1.0
     dropped_for: str | None = None
+    is_crowded_out: bool = False
 
     @property
     def centre(self) -> tuple[float, float]:

@@ -76,6 +76,15 @@ def test_a_crowd_of_candidates_is_verified_a_few_to_a_line_and_none_is_lost(monk
     assert np.bincount(verified_at).max() == verification._MOST_PER_LINE
 
 
+def test_a_line_describes_a_bounded_number_of_a_crowd_and_counts_the_rest(monkeypatch):
+    crowd = [(60, sample) for sample in range(8, 800, 10)]
+    monkeypatch.setattr(table, "VERIFIERS", (lambda _: None,))
+    flown = fly(*passes(np.pad(countryside(90, 160), ((0, 0), (0, 640), (0, 0)), "symmetric"), crowd, size=1))
+    most = verification._MOST_PER_LINE + verification._MOST_UNVERIFIED
+    assert max(sum(alert.revision == 0 for alert in line.alerts) for line in flown.lines) == most
+    assert sum(bool(flown.near(centre)) for centre in crowd) + flown.engine.health().alerts_capped == len(crowd)
+
+
 @pytest.mark.parametrize(
     ("asked", "said"),
     [
