@@ -58,7 +58,8 @@ class Chain:
             return None
         self._recent.append(Entry(Mode.REPEATED, step.line, step.places))
         self._describer.enter(step)
-        self._tail.learn(self._detector.ordinary(self._scores))
+        if self._detector.teaches_threshold:
+            self._tail.learn(self._detector.ordinary(self._scores))
         too_soon = step.line.degraded and lines_seen < _FEWEST_LINES_TO_ALERT
         result = self._report(step, step.line, raises_alerts and not too_soon)
         self._stopwatch.lap("alert")
@@ -103,8 +104,9 @@ class Chain:
     def _score(self, entry: Entry) -> Step:
         """Returns the step whose scores are now in `_scores`."""
         pairer, context = self.pairer, self.context
+        pairer.spare(is_sparing := context.effort == 0 and not self._detector.teaches_threshold)
         newest = pairer.enter(entry)
-        if context.noise and newest.line and entry.mode is not Mode.REPEATED:
+        if context.noise and newest.line and entry.mode is not Mode.REPEATED and not is_sparing:
             context.noise.learn(newest.line.raw, pairer.spectra.test_binning, newest.test, pairer.ring.samples)
         paired = pairer.pair(newest)
         self.examiner.sight.advance(newest.index, newest.test, paired, pairer.step(paired).places is not None)

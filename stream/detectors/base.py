@@ -64,6 +64,11 @@ class Detector(ABC):
         """The row that the threshold should learn from, given the `scores` just made."""
         return scores
 
+    @property
+    def teaches_threshold(self) -> bool:
+        """False if the row just made has only its highest scores, and so says nothing of their distribution."""
+        return True
+
     def outlines(self, step: int, threshold: float) -> Floats | None:
         """Two padded rows for the step just scored, in units of score, if objects reach beyond their detections.
 

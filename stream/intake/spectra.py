@@ -83,6 +83,7 @@ class Spectra:
     ) -> None:
         self.match, self.samples, self._raster, rank = match, flight.samples, reference.raster, stages.rank
         self.kept_channels = kept_count(len(match.test)) if stages.keeps_spectra else 0
+        self.keeps_spectra = True
         self.targets = np.where(np.isnan(targets) @ match.test.T > 0, np.nan, np.nan_to_num(targets) @ match.test.T)
         self.test_binning = make_binning(match.test, flight.no_data, saturation)
         self.reference_binning, self.reference_pixels, self.reference_basis = reference.fit(match.reference, rank)
@@ -143,7 +144,7 @@ class Spectra:
     def _project(self, raw: Array, channels: Floats, rows: Floats) -> HeadStart:
         matrix = self._matrix
         done = HeadStart(raw, matrix, rows, project_line(raw, self.test_binning, matrix, channels, rows), rows.nbytes)
-        if self.kept_channels:
+        if self.kept_channels and self.keeps_spectra:
             try:
                 done.spectrum = self._spare_spectra.pop()
             except IndexError:  # Looking first would race with the other thread.

@@ -48,6 +48,13 @@ def copy_row(source: Floats, out: Floats) -> None:
 
 
 @brief_kernel
+def scale_present(source: Floats, factor: float, out: Floats) -> None:
+    """out = factor * source, and NaN where the row `source` is 0."""
+    for column in range(len(out)):
+        out[column] = np.float32(factor) * source[column] if source[column] else np.float32(np.nan)
+
+
+@brief_kernel
 def count_scored(scores: Floats) -> int:
     count = 0
     for column in range(len(scores)):

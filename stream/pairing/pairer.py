@@ -87,7 +87,7 @@ class Pairer:
         sigma = _SIGMA_ALIGNED if stages.align else _SIGMA_UNALIGNED
         self._residual = ResidualMisregistration(self.ring, sigma, background)
         self._newest = FIRST_STEP
-        self.blank_lines = 0
+        self.blank_lines, self._is_sparing = 0, False
         # Whether a line has been locked since the last `acquire`, even if the lock has been lost again.
         self.was_confirmed = False
 
@@ -147,6 +147,11 @@ class Pairer:
         if self._aligner:
             self._aligner.let_go(has_failed)
 
+    def spare(self, is_sparing: bool) -> None:
+        """While sparing, no whole spectra are kept, and the passes' sharpness and misregistration are not measured."""
+        self._is_sparing = is_sparing
+        self.spectra.keeps_spectra = self._tiles.keeps_spectra = not is_sparing
+
     def enter(self, entry: Entry) -> Step:
         """Project and locate the newest line."""
         self._newest += 1
@@ -180,7 +185,7 @@ class Pairer:
             self.ring[index][:] = 0
         else:
             join_passes(*self._matched(index), self.ring[index])
-            if self._stages.measures_misregistration and step.mode is Mode.LIVE:
+            if self._stages.measures_misregistration and step.mode is Mode.LIVE and not self._is_sparing:
                 self._residual.learn(index)
         self._stopwatch.lap("align")
         return index
@@ -199,7 +204,7 @@ class Pairer:
         self.was_confirmed |= step.lock == "locked" and step.mode is Mode.LIVE
         if self.clouds:
             self._look_for_cloud(self.clouds, newest, step, sampled)
-        if self._sharpness:
+        if self._sharpness and not self._is_sparing:
             self._sharpness.learn(step.index, sampled, step.test, step.lock == "locked")
 
     def _look_for_cloud(self, clouds: CloudMask, newest: Step, step: Step, sampled: Floats) -> None:

@@ -35,7 +35,7 @@ def _transpose(source: Floats, out: Floats) -> None:
 @lean_kernel
 def keep_pixels(channels: Floats, columns: int, block: Floats, out: Floats) -> None:
     """Fill the first `columns` of (pixels, kept) from the rows of `bin_line`. `block` is (kept, LANES) of scratch."""
-    for start in range(0, columns if len(block) else 0, LANES):
+    for start in range(0, columns if out.shape[1] else 0, LANES):
         sample = min(start, columns - LANES)
         present = load(channels, len(channels) - 1, MARGIN + sample)
         for kept in range(len(block)):

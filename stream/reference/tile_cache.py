@@ -37,6 +37,7 @@ class TileCache:
     """Holds about _TILE_ROWS_KEPT tiles for each tile's width of swath, and evicts the one longest unused.
 
     A kernel may sample `tiles` itself at places that have been `require`d, or for which it finds no `missing_tiles`.
+    A tile that is read while `keeps_spectra` is False has them absent for as long as it stays.
     """
 
     def __init__(self, loader: TileLoader, swath_pixels: int, reader: Executor) -> None:
@@ -47,6 +48,7 @@ class TileCache:
         capacity = (_TILE_ROWS_KEPT + 2 * (self._group - 1)) * (swath_pixels // TILE + 4)
         self.tiles = make_tiles(loader.shape, loader.planes, capacity)
         self.spectra = make_spectrum_tiles(1 + capacity, loader.kept_channels)
+        self.keeps_spectra, self._has_spectra = True, np.ones(1 + capacity, bool)
         self._first_plane = self.tiles.pixels[0].reshape(-1, SIDE, SIDE, QUAD)[:, APRON:-APRON, APRON:-APRON]
         self._pending: dict[Key, _Run] = {}
         self._loads: dict[_Run, Strip] = {}
@@ -67,7 +69,7 @@ class TileCache:
         if missing and len(self._pending) < len(self.tiles.stamps) // 2:
             for run in self._runs(self._with_neighbours(missing)):
                 self._pending |= dict.fromkeys(run.keys, run)
-                self._loads[run] = self._loader.plan(*run)
+                self._loads[run] = self._loader.plan(*run, self.keeps_spectra)
                 self._loads[run].start(self._reader)
 
     def window(self, top: int, left: int, rows: int, columns: int) -> Floats:
@@ -100,7 +102,7 @@ class TileCache:
     def _require(self, missing: set[Key]) -> None:
         unasked = missing - self._pending.keys()
         for run in self._runs(unasked):
-            self._install(run, self._loader.plan(*run).finish())
+            self._install(run, self._loader.plan(*run, self.keeps_spectra).finish())
         asked = {self._pending[key] for key in missing - unasked}
         # The reader works from the other end.
         for run in [run for run in reversed(self._loads) if run in asked]:
@@ -114,7 +116,13 @@ class TileCache:
     def _install(self, run: _Run, strip: tuple[Floats, Floats]) -> None:
         pixels, spectra = strip
         install(self.tiles, run.row, run.first, pixels.reshape(len(pixels), TILE, -1))
-        install_spectra(self.spectra, self.tiles.slots[run.row, run.first : run.first + run.tiles], spectra)
+        slots = self.tiles.slots[run.row, run.first : run.first + run.tiles]
+        if spectra.shape[2] == self._loader.kept_channels:
+            install_spectra(self.spectra, slots, spectra)
+        else:
+            for slot in slots[self._has_spectra[slots]].tolist():
+                self.spectra[slot * TILE * TILE : (slot + 1) * TILE * TILE] = np.nan
+        self._has_spectra[slots] = spectra.size > 0
 
     def _runs(self, keys: Iterable[Key]) -> Iterator[_Run]:
         run: _Run | None = None

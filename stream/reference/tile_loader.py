@@ -114,13 +114,13 @@ class TileLoader:
         self._has_failed = False
         self._scratch_by_thread: dict[int, _Scratch] = {}
 
-    def plan(self, tile_row: int, first_tile: int, count: int) -> Strip:
+    def plan(self, tile_row: int, first_tile: int, count: int, keeps_spectra: bool = True) -> Strip:
         info, side = self._raster.info, TILE * self.decimation
         top, left = tile_row * side, first_tile * side
         bottom, right = min(top + side, info.lines), min(left + side * count, info.samples)
         pixels = np.empty((self.planes, side, side * count, QUAD), np.float32)
         pixels[:, bottom - top :] = pixels[:, :, right - left :] = np.nan
-        spectra = np.empty((side, side * count, self.kept_channels), np.float32)
+        spectra = np.empty((side, side * count, self.kept_channels * keeps_spectra), np.float32)
         spectra[bottom - top :] = spectra[:, right - left :] = np.nan
         strip = _Out(pixels, spectra)
         rows_per_read = max(_VALUES_PER_READ // ((right - left) * info.bands), 1)

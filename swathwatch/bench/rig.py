@@ -61,7 +61,9 @@ def _keep_every_message(socket: zmq.Socket[bytes]) -> None:
 
 
 class Rig:
-    def __init__(self, imagery: Imagery, flags: Sequence[str] = ()) -> None:
+    def __init__(
+        self, imagery: Imagery, flags: Sequence[str] = (), program: str = "swathwatch.bench.processor"
+    ) -> None:
         self._imagery = imagery
         self._flights = 0
         keep_libraries_to_one_thread()  # For the processor, as the `swathwatch` command does.
@@ -69,7 +71,7 @@ class Rig:
             self.folder = Path(tempfile.mkdtemp(prefix="run-", dir=imagery.reference.parent))
             stack.callback(shutil.rmtree, self.folder, ignore_errors=True)
             arguments = [imagery.reference, MAX_STRETCHES, STEP_COLUMNS * imagery.mapped, self.folder, *flags]
-            self.processor = stack.enter_context(Launched(arguments, program=["swathwatch.bench.processor"]))
+            self.processor = stack.enter_context(Launched(arguments, program=[program]))
             feed = Subscriber(self.processor.alerts, topics=("alert", "end", "status"), secure=_keep_every_message)
             self._feed = stack.enter_context(feed)
             self._next("status")

@@ -115,22 +115,17 @@ class BroadScale(Scorer):
 
     name = "broad"
     look_ahead = 1 + _PEAK_REACH
-    least_effort = 1
     merging = Merging(peak_reach=(_PEAK_REACH, _PEAK_REACH), share=_SHARE, outlines=True)
 
     def __init__(self, context: Context) -> None:
         pair, width = context.pair, row_width(context.pair.samples)
         self._equaliser = Equaliser(context, context.settings.predictor or "cc", NOISE_FLOOR, blocks=5)
-        self._errors, self._raw, self.scores = Ring(REACH + 1, pair.test_rank, width), Ring(3, width), Ring(16, width)
-        blocks = zeros(5 * pair.test_rank, LANES)
-        self._model = Bound(BroadModel(pair.data, self._errors.data, self._raw.data, self.scores.data, blocks))
+        self.uneroded, self.scores = Ring(16, width), Ring(16, width)
+        errors, blocks = zeros(REACH + 1, pair.test_rank, width), zeros(5 * pair.test_rank, LANES)
+        self._model = Bound(BroadModel(pair.data, errors, self.uneroded.data, self.scores.data, blocks))
         self.tail = Tail(pair.samples, _TAIL, context.starts_cold)
         self._stage = Stage(_advance)
 
     def score(self, step: int) -> None:
         self._stage.run(self._model, self._equaliser.matrix_for(step), step)
         self.tail.learn(self.scores[step - 1])
-
-    def rest(self, step: int) -> None:
-        self._errors[step][:] = self._raw[step][:] = 0
-        self.scores[step - 1][:] = np.nan

@@ -11,6 +11,7 @@ from stream.detectors.default.medium_scale import MediumScale
 from stream.detectors.default.merging import Rescaled
 from stream.detectors.default.objects import Objects
 from stream.detectors.default.scorer import Scorer
+from stream.detectors.default.single_pixels import SinglePixels
 from stream.detectors.default.spectral import SpectralScore, TargetScore
 from stream.kernels.rings import MARGIN, copy_row, row_width, zeros
 from stream.tuning import tuned
@@ -35,6 +36,10 @@ class DefaultDetector(Detector):
     def __init__(self, context: Context) -> None:
         self._context = context
         self._scorers = [kind(context) for kind in SCORERS if kind.suits(context)]
+        kinds = {type(scorer): scorer for scorer in self._scorers}
+        fine, broad = kinds[FineScale], kinds[BroadScale]
+        assert isinstance(fine, FineScale) and isinstance(broad, BroadScale)
+        self._scorers.append(SinglePixels(context, fine, broad))
         self._objects, self._due = Objects(context), 0
         self.look_ahead = max(self._objects.look_ahead, *(scorer.look_ahead for scorer in self._scorers))
         self._first, *others = self._scorers
@@ -64,6 +69,10 @@ class DefaultDetector(Detector):
 
     def ordinary(self, scores: Floats) -> Floats:
         return self._objects.others_at(self._due)
+
+    @property
+    def teaches_threshold(self) -> bool:
+        return self._first.has_scored(self._due)
 
     def outlines(self, step: int, threshold: float) -> Floats | None:
         weight = self._objects.weight

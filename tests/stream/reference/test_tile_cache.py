@@ -216,3 +216,13 @@ def test_a_window_holds_the_means_of_squares_and_nan_beyond_the_edges(reader, de
     squares = image[: rows * decimation, : columns * decimation].reshape(rows, decimation, columns, decimation, QUAD)
     expected = np.pad(squares.mean(axis=(1, 3)), ((40, 9), (5, 40), (0, 0)), constant_values=np.nan)
     assert_close(cache_of(ArrayRaster(stored), reader, 64, decimation).window(-40, -5, *expected.shape[:2]), expected)
+
+
+def test_a_tile_that_is_read_without_its_spectra_does_not_inherit_those_of_its_slot(reader):
+    raster = ArrayRaster(image_of("plain", 200 * TILE, TILE, 16))
+    cache = TileCache(TileLoader(raster, make_binning(np.eye(16), None, None), whole_basis(16), 1, 16), TILE, reader)
+    for row in range(200):
+        cache.keeps_spectra = not 70 <= row < 170
+        cache.window(row * TILE, 0, TILE, TILE)
+        spectra = cache.spectra.reshape(-1, TILE * TILE, 16)[cache.tiles.slots[row, 0]]
+        assert (np.isfinite(spectra) == cache.keeps_spectra).all()
