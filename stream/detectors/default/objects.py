@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from stream.arrays import Doubles, Floats
-from stream.detectors.base import FULL_EFFORT, Context
+from stream.detectors.base import Context
 from stream.detectors.default.object_inputs import INPUTS, STATISTICS, learn_inputs, take_inputs
 from stream.detectors.default.object_network import LOOK_AHEAD, Network, make_network, run_network
 from stream.kernels.compiler import brief_kernel, lean_kernel
@@ -104,7 +104,7 @@ class Objects:
     def score(self, step: int, likeness: float) -> None:
         """`likeness` is the correlation of the passes' detail."""
         self._unlikeness = 1.0 if self._is_preset else min(max((_ALIKE - likeness) / (_ALIKE - _UNLIKE), 0), 1)
-        is_wanted = self._unlikeness > 0 and (self._is_preset or self._context.effort == FULL_EFFORT)
+        is_wanted = self._unlikeness > 0 and (self._is_preset or self._context.effort > 0)
         if not is_wanted:
             self._refilled_at = step + LOOK_AHEAD + 2
         self._lines += 1
