@@ -15,6 +15,8 @@ from stream.tuning import tuned
 
 _STEP_LINES, _LONGEST_STEP_LINES = 4, 32
 _FEWEST_STEPS, _STEPS_TO_END = 3, 2
+# An aircraft is still rolling level when its heading has settled.
+_ROLL_OUT_LINES = 4
 _BENDING = tuned("turn.bending", 0.1, "sweep", "Less is the navigation's noise, or the last of rolling out.")
 _TIGHT = tuned("turn.tight", 0.3, "sweep", "A wider bend, as along a river, is scored as well as a straight leg.")
 _LEAST_TURN_DEG = tuned("turn.least_deg", 12.0, "degrees", "Gusts swing the heading by less.")
@@ -48,7 +50,7 @@ class Turns:
             self._step(line.number, complex(*line.positions[0].tolist()), complex(*line.positions[-1].tolist()))
             if was and was is not self._bend:
                 for each in waiting:
-                    each.in_turn &= each.number <= was.last_line
+                    each.in_turn &= each.number <= was.last_line + _ROLL_OUT_LINES
             elif self._bend and self._bend.is_turn and not was:
                 for each in waiting:
                     each.in_turn |= each.number > self._bend.first_line

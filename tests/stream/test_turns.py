@@ -33,9 +33,9 @@ def in_turn(headings_deg, half_swath=50, start=10 + 50j, lines_per_fix=1):
 @pytest.mark.parametrize("sense", [1, -1])
 def test_a_half_turn_is_found_from_end_to_end(sense, given):
     found = in_turn(sense * HALF_TURN, **given)
-    assert found[108:248].all()
+    assert found[108:252].all()  # With the roll-out.
     assert not found[:98].any()
-    assert not found[256:].any()
+    assert not found[260:].any()
 
 
 @pytest.mark.parametrize(
