@@ -68,12 +68,11 @@ def report(folder: RunFolder, verdicts: VerdictStore) -> str:
         _heading(name, flights, summary, folder.run),
         ground.headline(figures),
         element("div", _totals(flights, ranking, figures[searched.SHARE]), class_="totals"),
+        ground.causes_table(figures),
         element(
             "div",
             element("section", element("h2", "Plan view"), nowhere if above is None else above),
-            element(
-                "section", ground.causes_table(figures), _gaps(listed, summary), _latency(ranking.latencies_ms, summary)
-            ),
+            element("section", _gaps(listed, summary), _latency(ranking.latencies_ms, summary)),
             class_="columns",
         ),
         drawing.legend(),

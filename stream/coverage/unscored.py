@@ -19,7 +19,7 @@ from stream.records import PREVIEW_WIDTH, Cause, Flight, Lock, Preview, ScoredLi
 _BANDS_FOR_BRIGHTNESS = 12
 # Lower than a single line's limit, since many lines are pooled.
 _MOST_NOISE_COHERENCE = 0.1
-_WHITE_OVER_MEDIAN, _WHITE_PERCENTILE, _WHITE_MEMORY = 2.5, 99, 0.9
+_WHITE_OVER_MEDIAN, _STRETCH_PERCENTILES, _STRETCH_MEMORY = 2.5, (0.5, 50, 99.5), 0.8
 
 
 class Unscored:
@@ -30,7 +30,8 @@ class Unscored:
         centres = None if flight.wavelengths_nm is None else np.array(flight.wavelengths_nm)[self._bands]
         self._colours = self._bands[colour_channels(len(self._bands), centres)]
         self._stride = -(-flight.samples // PREVIEW_WIDTH)
-        self._white: Doubles | None = None
+        self._stretch: Doubles | None = None  # Each colour's black, and then its white.
+        self._was_blind = False
 
     def results(
         self, lines: Sequence[HeldLine], pairer: Pairer | None, saturation: float | None, lock: Lock
@@ -39,7 +40,7 @@ class Unscored:
         samples, limits = self._flight.samples, (self._flight.no_data or math.nan, saturation or math.inf)
         bands = np.unique(pairer.spectra.test_binning.bands) if pairer else self._bands
         is_blind = not _shows_ground(lines, bands[:: 1 + len(bands) // _BANDS_FOR_BRIGHTNESS], samples)
-        self._follow_white(lines, limits, is_blind)
+        self._follow_stretch(lines, limits, is_blind)
         results, nothing = [], zeros(row_width(samples))
         for line in lines:
             scores, causes = np.full(samples, np.nan, np.float32), np.zeros(samples, np.uint8)
@@ -63,16 +64,17 @@ class Unscored:
             )
         return results
 
-    def _follow_white(self, lines: Sequence[HeldLine], limits: tuple[float, float], is_blind: bool) -> None:
+    def _follow_stretch(self, lines: Sequence[HeldLine], limits: tuple[float, float], is_blind: bool) -> None:
         """There is no reference to take a stretch from, so each colour's is the camera's own."""
         values = np.concatenate([self._thinned(line) for line in lines])
         values = values[(np.isfinite(values) & (values != limits[0])).all(axis=1)]
-        if len(values):
-            white = _WHITE_OVER_MEDIAN * np.median(values, axis=0)
-            if not is_blind:  # Stretched as far, a lens cap would look white.
-                white = np.minimum(white, np.percentile(values, _WHITE_PERCENTILE, axis=0))
-            white = white.clip(min=1e-20)
-            self._white = white if self._white is None else np.maximum(white, _WHITE_MEMORY * self._white)
+        if not len(values):
+            return
+        black, median, white = np.percentile(values, _STRETCH_PERCENTILES, axis=0)
+        # Stretched like ground, a lens cap's noise would look like a picture.
+        stretch = np.array([0 * median, _WHITE_OVER_MEDIAN * median] if is_blind else [black, white])
+        before = stretch if self._stretch is None or is_blind != self._was_blind else self._stretch
+        self._stretch, self._was_blind = stretch + _STRETCH_MEMORY * (before - stretch), is_blind
 
     def _thinned(self, line: HeldLine) -> Doubles:
         return np.asarray(line.raw[self._colours, : self._flight.samples : self._stride].T, np.float64)
@@ -81,7 +83,8 @@ class Unscored:
         if line.number % self._stride:
             return None
         values = self._thinned(line)
-        levels = np.nan_to_num(values / (np.inf if self._white is None else self._white)).clip(0, 1)
+        black, white = (0.0, np.inf) if self._stretch is None else self._stretch
+        levels = np.nan_to_num((values - black) / np.maximum(white - black, 1e-20)).clip(0, 1)
         test: Bytes = (1 + 127 * (levels + np.sqrt(levels))).astype(np.uint8)
         test[~np.isfinite(values).all(axis=1)] = 0
         return Preview(self._stride, test, np.zeros_like(test))

@@ -118,9 +118,10 @@ function drawLosses(pen) {
     if (!LOSS_WORDS[cause] || bottom - top < 14) continue;
     const words = `${coarse ? "Some of lines" : "Lines"} ${whole(first)} to ${whole(last)} ${LOSS_WORDS[cause]}`;
     const half = pen.measureText(words).width / 2 + 8;
+    const middle = Math.max(width / 2, half);
     pen.fillStyle = "#000";
-    pen.fillRect(width / 2 - half, (top + bottom) / 2 - 9, 2 * half, 18);
-    write(pen, words, width / 2, (top + bottom) / 2, { fill: "#fff", align: "center" });
+    pen.fillRect(middle - half, (top + bottom) / 2 - 9, 2 * half, 18);
+    write(pen, words, middle, (top + bottom) / 2, { fill: "#fff", align: "center" });
   }
 }
 
