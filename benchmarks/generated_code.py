@@ -15,6 +15,7 @@ KERNELS = {
     "stream.spectra.projection": ("bin_line", "multiply"),
     "stream.reference.interpolation": ("interpolate", "interpolate_with_slopes"),
     "stream.pairing.flow": ("keep_detail", "weigh_terms", "spread_terms", "solve_flow"),
+    "stream.pairing.sharpness": ("soften",),
     "stream.spectra.band_selection": ("drop_dark_channels",),
     "stream.detectors.default.local_kernels": (
         "take_contrast",
@@ -25,6 +26,9 @@ KERNELS = {
     ),
     "stream.detectors.default.shift_search": ("search_lines",),
     "stream.detectors.default.broad_scale": ("score_broadly",),
+    "stream.detectors.default.object_inputs": ("take_inputs",),
+    "stream.detectors.default.object_network": ("run_network",),
+    "stream.reference.spectrum_tiles": ("keep_pixels", "sample_cells"),
     "stream.remainder.energy_kernels": ("take_contrasts", "weigh_remainders"),
     "stream.remainder.novelty_kernels": ("score_cells",),
 }
