@@ -26,8 +26,8 @@ def shaded(rng):
         yield reference, (0.1 * test + 0.002 * test.mean() * rng.standard_normal(test.shape)).astype(np.float32)
 
 
-def least_effort(engine, _):
-    engine.effort = 0
+def lower_effort(engine, _):
+    engine.effort = 1
 
 
 def report(name, rng, pairs, **given):
@@ -50,5 +50,5 @@ if __name__ == "__main__":
     report("Simulated countryside", rng, simulated())
     report("In deep shade", rng, shaded(rng))
     report("Misregistered", rng, simulated(misregistration=1.0))
-    report("Degraded lines", rng, simulated(), before_line=least_effort)
+    report("Degraded lines", rng, simulated(), before_line=lower_effort)
     report("Real airborne scenes", rng, ((pair.reference, pair.test) for pair in airborne(rng, NONE)))

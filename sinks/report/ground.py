@@ -22,6 +22,7 @@ from stream.records import FAINTEST_SAMPLES, Cause
 # Classes of the faintest contrast that could have been found: the edges between them, and their colours.
 _EDGES = (0.02, 0.04, 0.08, 0.16, 0.32)
 _GREENS = ("#e5f8ec", "#b0e6c8", "#6fcba2", "#2ba57c", "#0b7254", "#04402f")
+_NO_FIGURE = "#cfd4d9"
 _SURVEYED_ROWS = 500
 
 
@@ -73,6 +74,7 @@ def picture(stored: StoredFlight, rows: int, width: int) -> Bytes:
         nearest = np.maximum(np.searchsorted(records["line"], stored.first_line + shown, "right") - 1, 0)
         contrasts = records["contrast"][nearest][:, samples // FAINTEST_SAMPLES]
         is_known = (causes == Cause.SEARCHED) & np.isfinite(contrasts)
+        colours[causes == Cause.SEARCHED] = _rgb([_NO_FIGURE])
         colours[is_known] = _rgb(_GREENS)[np.digitize(contrasts[is_known], _EDGES)]
     return np.asarray(colours)
 
@@ -85,8 +87,14 @@ def faintness(stored: StoredFlight) -> Iterator[Element]:
     contrasts = records["contrast"][is_searched & np.isfinite(records["contrast"])].astype(np.float64)
     causes = map(searched.meaning_of, figures_of([stored])[searched.NOT_SEARCHED])
     swatches = [_swatch(meaning.colour, meaning.label) for meaning in causes]
+    if not len(records):
+        swatches.insert(0, _swatch(searched.SEARCHED.colour, searched.SEARCHED.label))
+    elif lacking := is_searched.sum() - len(contrasts):
+        swatches.insert(
+            0, _swatch(_NO_FIGURE, f"Searched, with no figure ({searched.percent(lacking / is_searched.sum())})")
+        )
     if not len(contrasts):
-        yield element("p", _swatch(searched.SEARCHED.colour, searched.SEARCHED.label), swatches, class_="legend")
+        yield element("p", swatches, class_="legend")
         return
     names = [f"under {_EDGES[0]:.0%}", *(f"{a:.0%} to {b:.0%}" for a, b in itertools.pairwise(_EDGES))]
     greens = map(_swatch, _GREENS, [*names, f"over {_EDGES[-1]:.0%}"])
@@ -94,7 +102,7 @@ def faintness(stored: StoredFlight) -> Iterator[Element]:
     usual, most = np.percentile(contrasts, (50, 95))
     yield element(
         "p",
-        f"An object of 2 x 2 pixels had an even chance of an alert at a contrast of {usual:.1%} on typical searched "
+        f"An object of 2 x 2 pixels had an even chance of an alert at a contrast of {usual:.1%} on typical green "
         f"ground, and of {most:.1%} or less on 95% of it. Contrast is the root mean square over the bands of its "
         "difference from the ground, as a share of the ground's brightness.",
     )

@@ -83,10 +83,12 @@ class Faintness:
         self._last_number = -FAINTEST_LINES
 
     def estimate(self, step: int, number: int, threshold: float) -> Floats | None:
-        """For one line in each few, which has just been scored."""
+        """For one line in each few, which has just been scored. It is NaN while the local model rests."""
         if 0 <= number - self._last_number < FAINTEST_LINES:
             return None
         self._last_number, needed = number, _NEEDED * threshold / self._detector.fine_model()[1]
+        if not self._detector.teaches_threshold:
+            return np.full(self._cells, np.nan, np.float32)
         self._stage.run(self._bound, step % len(self._probe.pair), needed)
         return self._probe.out[: self._cells].copy()
 
