@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream.arrays import Bytes, Floats
-from stream.clouds.recognition import CLEAR, CLOUD, COLUMN_ROWS, Sky, observe
+from stream.clouds.recognition import CLEAR, CLOUD, COLUMN_ROWS, LINES, Sky, observe
 from stream.intake.spectra import Spectra
 from stream.kernels.compiler import brief_kernel
 from stream.kernels.lanes import QUAD
@@ -76,7 +76,7 @@ class CloudMask:
 
     def __init__(self, spectra: Spectra, spacing: float) -> None:
         width, self._marks = row_width(spectra.samples), zeros(_DEPTH, row_width(spectra.samples), dtype=np.uint8)
-        rows = zeros(2, 2, width), zeros(2, width), zeros(2, COLUMN_ROWS, width)
+        rows = zeros(2, LINES, width), zeros(2, width), zeros(2, COLUMN_ROWS, width)
         weights = brightness_weights(spectra)
         self._sky = Sky(
             weights, *rows, self._marks, np.zeros(2), _least_brightness(spectra, weights), min(spacing, 1.0)
@@ -104,7 +104,7 @@ class CloudMask:
         self._newest = self._last_cloud = self._steps_by_number[number % _DEPTH] = step
 
     def skip(self, step: int) -> None:
-        self._newest, self._marks[step % _DEPTH], self._sky.brightness[:, step % 2] = step, CLEAR, 0
+        self._newest, self._marks[step % _DEPTH], self._sky.brightness[:, step % LINES] = step, CLEAR, 0
 
     def cleared(self, step: int, test: Floats) -> Floats:
         """A line that is yet to be observed, without the pixels that follow cloud on the lines before."""

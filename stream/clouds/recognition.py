@@ -1,9 +1,8 @@
 """Kernels that tell cloud from ground, a line at a time, from the brightness of both passes.
 
 Brightness is in units of the reference's median ground. A *veil* is a run of samples where one pass is brighter than
-the other, and its *core* is where that pass is far brighter. A veil is cloud if it outshines
-nearly all ground, hides the ground's detail
-and thins out gradually. Other light and another gain keep the detail; objects, roofs and fields have edges.
+the other, and its *core* is where that pass is far brighter. A veil is cloud if it outshines nearly all ground, hides
+the ground's detail and thins out gradually. Sunlight amid shade keeps the detail; objects, roofs and fields have edges.
 """
 
 from typing import NamedTuple
@@ -17,16 +16,18 @@ from stream.records import LOOK_AHEAD_LINES
 from stream.tuning import tuned
 
 CLEAR, VEILED, CLOUD = range(3)
+LINES = 3
 _VEIL_RATIO = tuned("cloud.veil_ratio", 1.15, "factor", "Clear ground differs by about so much between passes.")
 _VEIL_EXCESS = 0.1
 CORE_RATIO = tuned("cloud.core_ratio", 1.7, "factor", "Cloud reflects 0.5 or more, and most ground under 0.3.")
 _WIDE = tuned("cloud.wide", 20, "pixels", "Wider than the largest object and its blur.")
-_LEAST_WIDTH, _LEAST_CORE = 10, 3
+_BODY = tuned("cloud.body", 0.2, "share of its greatest excess", "A veil's width is measured above this.")
+_LEAST_WIDTH, _LEAST_CORE = 8, 3
 _STEEPEST_WIDE = tuned("cloud.steepest_wide", 0.38, "share a pixel", "The optics give a sharp edge 0.45 or more.")
 _STEEPEST_NARROW = tuned("cloud.steepest_narrow", 0.3, "share a pixel", "An object out of focus must stay steeper.")
 MOST_AGREEMENT = tuned("cloud.most_agreement", 0.3, "correlation", "Ground seen twice agrees better, in any light.")
 _THIN_REACH = tuned("cloud.thin_reach", 12, "pixels", "A veil further than this from a core may be changed ground.")
-_CLEAR_AGREEMENT = 0.7
+_CLEAR_AGREEMENT, _SEEN_THROUGH = 0.7, 0.55
 _BLOCK, _GAIN_MEMORY_LINES = 32, 40
 _DETAIL_FADING = 0.8
 _DARKEST = 0.02
@@ -37,8 +38,8 @@ _SQUARED_STEPS, _CUBED_STEPS, _SHARED_DETAIL, _DETAIL, _FROM_CORE, _IS_CLOUD, CO
 class Sky(NamedTuple):
     """The first axis of `brightness`, `detail` and `columns` is the pass: the reference, then the test.
 
-    `weights` (components + 1) give a pixel's brightness from its components and then a 1. `brightness` (2, 2, columns)
-    is a ring of two lines, 0 where absent, and `detail` (2, columns) its relative step from the sample before.
+    `weights` (components + 1) give a pixel's brightness from its components and then a 1. `brightness` (2, LINES, columns)
+    is a ring of lines, 0 where absent, and `detail` (2, columns) its relative step from the sample before.
     `columns` (2, COLUMN_ROWS, columns) is what each sample has shown since its veil began. `marks` (lines, columns) is
     a ring of CLEAR, VEILED or CLOUD. `gain` is the logarithm of test over reference on clear ground, and its weight.
     A core is brighter than `least_brightness`. `reference_sharpness` is under 1 where its pixels are larger
@@ -62,7 +63,7 @@ def observe(sky: Sky, step: int, reference: Floats, test: Floats, components: in
     Returns whether it has cloud.
     """
     for which in range(2):
-        rows, own, detail = test if which else reference, sky.brightness[which, step % 2], sky.detail[which]
+        rows, own, detail = test if which else reference, sky.brightness[which, step % LINES], sky.detail[which]
         own[:] = sky.weights[-1]
         for row in range(components):
             weight = sky.weights[row]
@@ -90,8 +91,8 @@ def _follow_gain(sky: Sky, step: int) -> None:
         shared = energy = reference = test = np.float32(0)
         for i in range(_BLOCK):
             shared, energy = shared + first[i] * second[i], energy + first[i] * first[i] + second[i] * second[i]
-            reference += sky.brightness[0, step % 2, np.uint64(start + i)]
-            test += sky.brightness[1, step % 2, np.uint64(start + i)]
+            reference += sky.brightness[0, step % LINES, np.uint64(start + i)]
+            test += sky.brightness[1, step % LINES, np.uint64(start + i)]
         if 2 * shared > _CLEAR_AGREEMENT * energy:
             logarithms, blocks = logarithms + np.log(test / reference), blocks + 1
     if blocks:
@@ -109,7 +110,7 @@ def _scales(sky: Sky, which: int) -> tuple[float, float]:
 @lean_kernel
 def _mark_veils(sky: Sky, step: int, which: int) -> bool:
     """An absent pixel keeps its column's evidence, so that a gap in the lines does not end a cloud."""
-    own, other, columns = sky.brightness[which, step % 2], sky.brightness[1 - which, step % 2], sky.columns[which]
+    own, other, columns = sky.brightness[which, step % LINES], sky.brightness[1 - which, step % LINES], sky.columns[which]
     own_scale, other_scale = _scales(sky, which)
     has_cloud, start = False, -1
     for column in range(MARGIN, len(own) - MARGIN + 1):
@@ -125,6 +126,17 @@ def _mark_veils(sky: Sky, step: int, which: int) -> bool:
 
 
 @lean_kernel
+def _bend(lines: Floats, step: int, column: int) -> float:
+    """A pixel of the line before `step` over the four around it, less 1. The slope of a shadow's edge leaves it 0."""
+    middle = lines[(step - 1) % LINES]
+    ahead, behind = lines[step % LINES, column], lines[(step - 2) % LINES, column]
+    left, right = middle[column - 1], middle[column + 1]
+    if min(ahead, behind, left, right, middle[column]) == 0:
+        return 0.0
+    return float(4 * middle[column] / (ahead + behind + left + right) - 1)
+
+
+@lean_kernel
 def _judge_veil(sky: Sky, step: int, which: int, start: int, stop: int) -> bool:
     """Its steepness is sum(g ** 3) / sum(g ** 2) over its greatest excess, for the steps g between its pixels.
 
@@ -132,7 +144,7 @@ def _judge_veil(sky: Sky, step: int, which: int, start: int, stop: int) -> bool:
     """
     own, other, columns = sky.brightness[which], sky.brightness[1 - which], sky.columns[which]
     own_scale, other_scale = _scales(sky, which)
-    now, before, marks = step % 2, 1 - step % 2, sky.marks[step % len(sky.marks)]
+    now, before, marks = step % LINES, (step - 1) % LINES, sky.marks[step % len(sky.marks)]
     squares = cubes = shared = detail = peak = 0.0
     core, goes_on, from_core = 0, False, np.inf
     for column in range(start, stop):
@@ -145,7 +157,7 @@ def _judge_veil(sky: Sky, step: int, which: int, start: int, stop: int) -> bool:
         columns[_SQUARED_STEPS, column] += square
         columns[_CUBED_STEPS, column] += square * np.sqrt(square)
         is_core = value > max(CORE_RATIO * ground, sky.least_brightness)
-        first, second = is_core * sky.detail[0, column], is_core * sky.detail[1, column]
+        first, second = (_bend(own, step, column), _bend(other, step, column)) if is_core else (0.0, 0.0)
         columns[_SHARED_DETAIL, column] = _DETAIL_FADING * columns[_SHARED_DETAIL, column] + 2 * first * second
         columns[_DETAIL, column] = _DETAIL_FADING * columns[_DETAIL, column] + first**2 + second**2
         # 1 in a core, and 0 before the veil.
@@ -156,12 +168,12 @@ def _judge_veil(sky: Sky, step: int, which: int, start: int, stop: int) -> bool:
         shared, detail = shared + columns[_SHARED_DETAIL, column], detail + columns[_DETAIL, column]
         core, peak = core + is_core, max(peak, value - max(ground, min(1.0, value / CORE_RATIO)))
         goes_on |= columns[_IS_CLOUD, column] > 0
-    is_cut_off = own[now, start - 1] * own[now, stop] == 0
-    steepest = _STEEPEST_WIDE if is_cut_off or stop - start >= _WIDE else _STEEPEST_NARROW
+    width, is_cut_off = _widest_body(sky, step, which, (start, stop), _BODY * peak)
+    steepest = _STEEPEST_WIDE if is_cut_off or width >= _WIDE else _STEEPEST_NARROW
     is_soft = cubes < steepest * (1 if which else sky.reference_sharpness) * peak * squares
-    is_new = is_soft and core >= _LEAST_CORE and stop - start >= (_LEAST_CORE if is_cut_off else _LEAST_WIDTH)
+    is_new = is_soft and core >= _LEAST_CORE and width >= (_LEAST_CORE if is_cut_off else _LEAST_WIDTH)
     is_cloud = is_new and shared < MOST_AGREEMENT * detail
-    is_cloud |= goes_on and (core < _WIDE or shared < _CLEAR_AGREEMENT * detail)
+    is_cloud |= goes_on and (core < _LEAST_WIDTH or shared <= _SEEN_THROUGH * detail)
     has_cloud = False
     for column in range(stop - 1, start - 1, -1):
         from_core = columns[_FROM_CORE, column] = min(from_core + 1, columns[_FROM_CORE, column])
@@ -171,6 +183,21 @@ def _judge_veil(sky: Sky, step: int, which: int, start: int, stop: int) -> bool:
         columns[_IS_CLOUD, column], marks[column] = is_covered, CLOUD if is_covered else VEILED
         has_cloud |= is_covered
     return has_cloud
+
+
+@lean_kernel
+def _widest_body(sky: Sky, step: int, which: int, veil: tuple[int, int], least: float) -> tuple[int, bool]:
+    """The longest run in a veil with an excess over `least`, and whether an absent pixel ends it.
+
+    Haze can veil a whole line of dark water, and must not make a boat on it as wide as a cloud.
+    """
+    own, other = sky.brightness[which, step % LINES], sky.brightness[1 - which, step % LINES]
+    (own_scale, other_scale), run, longest, last = _scales(sky, which), 0, 0, veil[0]
+    for column in range(veil[0], veil[1]):
+        run = run + 1 if own_scale * own[column] - other_scale * other[column] > least else 0
+        if run > longest:
+            longest, last = run, column
+    return longest, own[last - longest] * own[last + 1] == 0
 
 
 @lean_kernel
