@@ -2,6 +2,8 @@
 
 import os
 
+import functools
+
 import numpy as np
 
 from stream.alerts.comparisons import detail_of, shading_of
@@ -30,7 +32,9 @@ from stream.spectra.kept import FEWEST_CHANNELS
 from stream.spectra.projection import kernel_raw, make_binning, present_channels
 
 
+@functools.lru_cache(maxsize=64)
 def compile_kernels(settings: Settings) -> None:
+    """Once in a process for any one set of settings."""
     _fly_briefly(settings)
     _explain_briefly()
     binning = make_binning(np.eye(OCTET), None, None)

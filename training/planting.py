@@ -9,6 +9,7 @@ CROP, SPRITE, OVERSAMPLING = 56, 24, 4
 # As in stream/detectors/default/object_inputs.py, which a test holds these to.
 DARKEST, LEAST_SPREADS, SQUASH = 0.15, (0.15, 0.01, 0.01, 0.01), 4.0
 MASK, DOUBT, GREEN = 8, 9, 10
+FIELD_SHARE = 0.12
 # Red, green, blue and near infrared, from black at 0 to white at 1; and how common each is.
 PAINTS = np.array(
     [
@@ -139,6 +140,25 @@ def cut_ground(rng, ground):
     return crop[..., order], around[:, order]
 
 
+def lay_fields(rng, crop, around):
+    """Cover the crop with a patchwork of plots in the ground's own colours, a third of which changed. None is an object."""
+    turn, grid, sides = rng.uniform(0, np.pi), np.indices((CROP, CROP)), rng.uniform(3, 9) * rng.uniform(1, 2.5, 2)
+    wobble = cv2.resize(rng.normal(0, rng.uniform(0.3, 2), (8, 8, 2)), (CROP, CROP), interpolation=cv2.INTER_CUBIC)
+    along = (grid[0] * np.cos(turn) + grid[1] * np.sin(turn) + wobble[..., 0]) / sides[0]
+    across = (grid[1] * np.cos(turn) - grid[0] * np.sin(turn) + wobble[..., 1]) / sides[1]
+    rows = np.floor(along).astype(int) % 40
+    plots = rows * 40 + np.floor(across * rng.uniform(0.5, 1.5, 40)[rows] + rng.random(40)[rows]).astype(int) % 40
+    palette = around[rng.integers(len(around), size=rng.integers(4, 30))]
+    before = rng.integers(len(palette), size=1600)
+    after = np.where(rng.random(1600) < rng.uniform(0.2, 0.6), rng.integers(len(palette), size=1600), before)
+    crop, cover, blur = crop.copy(), rng.uniform(0.6, 0.9), rng.uniform(0.5, 1)
+    for side, chosen in ((0, before), (4, after)):
+        colours = cv2.GaussianBlur(palette[chosen[plots], side : side + 4], (0, 0), blur)
+        crop[..., side : side + 4] += cover * (colours - crop[..., side : side + 4])
+    crop[..., DOUBT] = crop[..., DOUBT] > 0
+    return crop
+
+
 def places_for(rng, crop, count):
     """Things that move stand mostly on open, even ground."""
     grey = crop[..., :3].mean(axis=-1) + crop[..., 4:7].mean(axis=-1)
@@ -151,6 +171,7 @@ def places_for(rng, crop, count):
 def make_crop(rng, ground, sprites):
     """The inputs (8, CROP, CROP), and the target: 1 amid an object that came or went, 0 away from one, else -1."""
     crop, around = cut_ground(rng, ground)
+    crop = lay_fields(rng, crop, around) if rng.random() < FIELD_SHARE else crop
     half, blur = SPRITE // 2, rng.uniform(0.45, 0.95)
     canvases = [
         np.pad(crop[..., side : side + 4], ((SPRITE, SPRITE), (SPRITE, SPRITE), (0, 0)), "edge") for side in (0, 4)

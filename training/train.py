@@ -2,8 +2,8 @@
 
     python training/train.py grounds.npz stream/detectors/default/object_network.npz
 
-The first round learns from planted objects and from the strongest lone spots. The second chooses its real spots by that
-rule and the first round's network together. `grounds.py` makes the first file.
+The first round learns from planted objects and from the strongest lone spots. The later ones choose their real spots
+by that rule and the network so far together. `grounds.py` makes the first file.
 The imagery is the USDA's NAIP, in crops by Ventura et al. 2024 (CC BY 4.0).
 """
 
@@ -17,7 +17,7 @@ from torch import nn
 
 SEED, BATCH, SPRITES = 0, 16, 1500
 # Steps; and the unmarked real spots, for each pair on average, that are taught as objects and that are left out.
-ROUNDS = ((1500, 12, 45), (4500, 18, 70))
+ROUNDS = ((1500, 12, 45), (3000, 18, 70), (7500, 20, 70))
 EACH_PASS, WIDTH = 12, 24
 # A pixel amid an object counts this many times; and a confident miss of the background no more than this.
 OBJECT_WEIGHT, LARGEST_LOSS = 3.0, 3.0
