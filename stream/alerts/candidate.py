@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream.alerts.comparisons import Shading, detail_of, shading_of, window
+from stream.alerts.explainer import SPECTRAL_SCORES
 from stream.alerts.grouping import Blob
 from stream.alerts.palette import Palette
 from stream.arrays import Doubles, Floats, Mask
@@ -62,6 +63,12 @@ class Candidate:
     def is_detail_alone(self) -> bool:
         """Whether only local contrast raised it. A large faint object, or camouflage, keeps the ground's detail."""
         return not any(peak > self.threshold for name, peak in self.peaks.items() if name not in ("fine", "medium"))
+
+    @property
+    def is_remainder_alone(self) -> bool:
+        """Whether only the whole spectrum raised it. The patch then does not show what changed."""
+        raised_by = {name for name, peak in self.peaks.items() if peak > self.threshold}
+        return bool(raised_by) and raised_by <= set(SPECTRAL_SCORES)
 
     def through(self, matrix: Floats) -> Floats:
         """(2, rows, lines, samples) from one of the palette's matrices, and 0 where absent."""

@@ -111,7 +111,7 @@ class Chain:
         paired = pairer.pair(newest)
         self.examiner.sight.advance(newest.index, newest.test, paired, pairer.step(paired).places is not None)
         context.misregistration, context.tail_fit = pairer.misregistration, self._tail.fit
-        context.is_confirmed = pairer.ever_locked or pairer.lock == "off"
+        context.is_confirmed, context.softening = pairer.ever_locked or pairer.lock == "off", pairer.softening
         self._detector.score(paired, self._scores)
         self._stopwatch.lap("detect")
         due = pairer.step(paired - self._schedule.scoring_delay)

@@ -21,7 +21,8 @@ class Context:
     """`targets` is (targets, test channels). The engine keeps `misregistration`, `effort` and `tail_fit` up to date.
 
     `noise` is None unless band selection is on. If the detector `starts_cold`, its first line is scored in earnest.
-    `remainders` is None unless the pixels' spectra are kept.
+    `remainders` is None unless the pixels' spectra are kept. `softening` is the variance of the blur that has been added
+    to the sharper pass in the `pair`, in pixels squared.
     """
 
     settings: Settings
@@ -34,6 +35,7 @@ class Context:
     starts_cold: bool = False
     effort: int = FULL_EFFORT
     is_confirmed: bool = True
+    softening: float = 0.0
     tail_fit: TailFit | None = None
     moments: list[RunningMoments] = field(default_factory=list)
     remainders: Remainders | None = None

@@ -112,6 +112,10 @@ class Pairer:
         return self._residual.estimate
 
     @property
+    def softening(self) -> float:
+        return self._sharpness.mean_variance if self._sharpness else 0.0
+
+    @property
     def tiles(self) -> TileCache:
         return self._tiles
 

@@ -159,7 +159,7 @@ class Sharpness:
         self._sums, self._scales = np.zeros((2, 2, 3)), np.full((2, 2), np.inf)
         self._pixels, self._lines, self._every = 0.0, 0, 1 + samples // 300
         self._kernels: list[tuple[Floats, Floats] | None] = [None, None]
-        self.variances = np.zeros(2)
+        self.variances, self.mean_variance = np.zeros(2), 0.0
 
     def learn(self, step: int, reference: Floats, test: Floats, is_locked: bool) -> None:
         """Take every step's two passes, as they are."""
@@ -192,6 +192,7 @@ class Sharpness:
                 measured[axis] = variance if sharpness.argmax() == _TEST else -variance
         variances = measured + _CROSSTALK * measured[::-1].clip(-1, 1)
         self.variances = np.where(np.abs(variances) < _LEAST_VARIANCE, 0, variances)
+        self.mean_variance = float(np.abs(self.variances).mean())
         chosen = np.abs(_VARIANCES - np.array([-self.variances, self.variances])[..., None]).argmin(axis=-1)
         for side, (along, across) in enumerate(chosen):
             kernels = _KERNELS[0][along], _KERNELS[1][across]

@@ -43,7 +43,8 @@ class TailShape:
     The tail is anchored at a chance between `shallowest` and `deepest`, deeper as pixels accumulate.
     A detector that scales its own scores can say more. Its tail is taken to be no steeper than `usual_steepness`,
     because clutter flattens it beyond what can be counted; and changes begin within `change_over_median` times the
-    median. Its `usual_anchor` is the score that a `shallowest` share of the pixels exceeds on most ground.
+    median. Its `usual_anchor` is the score that a `shallowest` share of the pixels exceeds on most ground. A tail flatter
+    than `least_steepness` is made of changes, which must not raise the threshold until none of them passes.
     """
 
     power_law: bool = True
@@ -53,6 +54,7 @@ class TailShape:
     change_over_median: tuple[float, float] | None = None
     least_median: float = 0.0
     usual_anchor: float | None = None
+    least_steepness: float | None = None
 
 
 @dataclass(frozen=True)
@@ -186,6 +188,8 @@ class Tail:
         if power_law and shape.usual_steepness:
             usual = 1 / shape.usual_steepness
             slope = max(usual + (slope - usual) * pixels / (_PIXELS_OF_PRIOR + pixels), usual)
+        if power_law and shape.least_steepness:
+            slope = min(slope, 1 / shape.least_steepness)
         self.fit = TailFit(high, chance, 1 / slope, power_law)
         self._limit = self.fit.score_at(chance / _CHANGE_BELOW_ANCHOR)
         if power_law and shape.change_over_median:

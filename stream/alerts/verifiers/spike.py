@@ -23,7 +23,7 @@ def spike(candidate: Candidate) -> Verdict | None:
 
     A pixel is odd by the Mahalanobis distance of both passes' components together from the ground around it.
     """
-    if candidate.spike_signature is None:
+    if candidate.spike_signature is None or candidate.is_remainder_alone:
         return None
     patch = candidate.patch
     both = np.concatenate([patch.reference[:, _NEAR, _NEAR], patch.test[:, _NEAR, _NEAR]])

@@ -9,9 +9,9 @@ from stream.tuning import tuned
 
 _LEAST_VEIL = tuned("wisp.least_veil", 0.15, "of usual ground's brightness", "Cloud a twentieth opaque adds this.")
 _LEAST_RATIO = tuned("wisp.least_ratio", 1.15, "factor", "Clear ground differs by about so much between passes.")
-_LEAST_WIDTH = tuned("wisp.least_width", 7, "pixels", "Anything narrower, such as a car, is smooth from the optics.")
-_STEEPEST = tuned("wisp.steepest", 0.36, "share of the veil a pixel", "Even soft optics give an edge more.")
-_MOST_BEND = tuned("wisp.most_bend", 0.12, "share of the veil", "The optics bend a sharp edge by 0.15 or more.")
+_LEAST_WIDTH = tuned("wisp.least_width", 5, "pixels", "Anything narrower, such as a car, is smooth by optics.")
+_STEEPEST = tuned("wisp.steepest", 0.39, "share of the veil a pixel", "Even soft optics give an edge more.")
+_MOST_BEND = tuned("wisp.most_bend", 0.145, "share of the veil", "The optics bend a sharp edge by 0.15 or more.")
 _MOST_PATTERN = tuned("wisp.most_pattern", 0.9, "share", "More light keeps all of the ground's relative contrast.")
 _REACH = 4
 _DISC = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (_LEAST_WIDTH, _LEAST_WIDTH))
@@ -19,7 +19,7 @@ _FACTOR = 0.001
 
 
 def thin_cloud(candidate: Candidate) -> Verdict | None:
-    if candidate.peaks.get("fine", 0) > candidate.threshold:  # Something is sharp here.
+    if candidate.peaks.get("fine", 0) > 2 * candidate.threshold:  # Something is sharp here.
         return None
     brightness = candidate.through(candidate.palette.brightness[None])[:, 0]
     brightness[1] /= candidate.sky.clear_gain

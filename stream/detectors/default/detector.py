@@ -1,5 +1,7 @@
 """The default detector: a table of scorers, each put on the first one's scale of chance, and the highest taken."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stream.arrays import Floats
@@ -8,7 +10,7 @@ from stream.detectors.default.broad_scale import BroadScale
 from stream.detectors.default.fine_scale import FineScale
 from stream.detectors.default.local_scale import LOCAL_TAIL, LocalModel
 from stream.detectors.default.medium_scale import MediumScale
-from stream.detectors.default.merging import Rescaled
+from stream.detectors.default.merging import Rescaled, lower_flanks
 from stream.detectors.default.objects import Objects
 from stream.detectors.default.scorer import Scorer
 from stream.detectors.default.single_pixels import SinglePixels
@@ -17,6 +19,7 @@ from stream.kernels.rings import MARGIN, copy_row, row_width, zeros
 from stream.tuning import tuned
 
 DEFAULT_RANK = 8
+_LEAST_STEEPNESS = tuned("default.least_steepness", 3.8, "power", "Verifiers drop most of what flattens the tail more.")
 
 SCORERS: tuple[type[Scorer], ...] = (
     FineScale,
@@ -28,7 +31,7 @@ SCORERS: tuple[type[Scorer], ...] = (
 
 
 class DefaultDetector(Detector):
-    tail_shape = LOCAL_TAIL
+    tail_shape = replace(LOCAL_TAIL, least_steepness=_LEAST_STEEPNESS)
     least_threshold = tuned(
         "default.least_threshold", 2.0, "score", "Between noise-free copies the highest scores are no changes."
     )
@@ -43,7 +46,7 @@ class DefaultDetector(Detector):
         self._objects, self._due = Objects(context), 0
         self.look_ahead = max(self._objects.look_ahead, *(scorer.look_ahead for scorer in self._scorers))
         self._first, *others = self._scorers
-        self._others = [(each, Rescaled(each.scores, each.tail, self._first.tail, each.merging)) for each in others]
+        self._others = [(each, Rescaled(each, self._first.tail)) for each in others]
         self._outlining = next(rescaled for each, rescaled in self._others if each.merging.outlines)
         self._outlines = zeros(2, row_width(context.pair.samples))
 
@@ -60,6 +63,8 @@ class DefaultDetector(Detector):
         for scorer, rescaled in self._others:
             if scorer.has_scored(due):
                 rescaled.merge_into(out, due)
+        copy_row(out, self._objects.others_at(due))
+        lower_flanks(self._first.scores.data, due, out)
         self._objects.join(due, out)
 
     def fine_model(self) -> tuple[LocalModel, float]:

@@ -1,20 +1,21 @@
-"""Puts a coarser scale's scores on the finest one's scale of chance."""
+"""Keeps the peaks of each scorer's scores, and puts them on the finest one's scale of chance."""
 
 import math
 
 import numpy as np
 
 from stream.arrays import Floats
-from stream.detectors.default.scorer import Merging
+from stream.detectors.default.scorer import Scorer
 from stream.kernels.compiler import brief_kernel
-from stream.kernels.lanes import LANES, filled, if_less, load, total
-from stream.kernels.rings import MARGIN, Ring
+from stream.kernels.lanes import LANES, filled, if_less, load, maximum, store, total
+from stream.kernels.rings import MARGIN
 from stream.kernels.stage import Bound, Stage, contents
 from stream.statistics.tail import Tail, TailFit
 from stream.tuning import tuned
 
 _LEAST_RARITY = tuned("merge.least_rarity", 0.02, "chance", "Commoner scores of other scorers never matter.")
 _FLANK = tuned("merge.flank", 0.2, "factor", "An object needs one pixel over the threshold, so only peaks count fully.")
+_FINE_FLANK = tuned("merge.fine_flank", 0.5, "factor", "A false spot must count once, and a true one keep its size.")
 _LINK_GAIN = tuned("merge.link_gain", 3.0, "factor", "Fainter pixels join the pieces of an object that barely passes.")
 _LINKED_LINES = 3
 
@@ -29,6 +30,17 @@ def any_above(ring: Floats, first_line: int, lines: int, limit: float) -> bool:
         for column in range(MARGIN, ring.shape[1] - MARGIN, LANES):
             count += if_less(limit, load(ring, line % len(ring), column), 1, 0)
     return total(count) > 0
+
+
+@brief_kernel
+def lower_flanks(ring: Floats, line: int, out: Floats) -> None:
+    """Where the padded row `out` has its score from a `line` of the ring, and a neighbour there is higher, lower it."""
+    for column in range(MARGIN, len(out) - MARGIN, LANES):
+        own, merged, highest = load(ring, line % len(ring), column), load(out, column), filled(0)
+        for other in range(line - 1, line + 2):
+            for offset in range(-1, 2):
+                highest = maximum(load(ring, other % len(ring), column + offset), highest)
+        store(if_less(own, merged, merged, if_less(own, highest, _FINE_FLANK * merged, merged)), out, column)
 
 
 @brief_kernel
@@ -84,12 +96,13 @@ def _outline(coarse: Mapped, threshold: float, line: int, out: Floats) -> bool:
 
 
 class Rescaled:
-    """A scorer's `scores`, each restated as the score that has the same chance under the `fine` tail."""
+    """A scorer's scores, each restated as the score that has the same chance under the `fine` tail."""
 
-    def __init__(self, scores: Ring, tail: Tail, fine: Tail, merging: Merging) -> None:
-        self._tail, self._fine, self._share = tail, fine, merging.share
+    def __init__(self, scorer: Scorer, fine: Tail) -> None:
+        self._scorer, self._fine, merging = scorer, fine, scorer.merging
         self._fits: tuple[TailFit | None, TailFit | None] = None, None
-        self._mapped: Mapped = Bound((scores.data, merging.pixel_shift, merging.peak_reach, (np.inf, 1.0, 1.0, _FLANK)))
+        unfitted = np.inf, 1.0, 1.0, _FLANK
+        self._mapped: Mapped = Bound((scorer.scores.data, merging.pixel_shift, merging.peak_reach, unfitted))
         self._merging, self._outlining = Stage(_merge), Stage(_outline)
 
     def merge_into(self, out: Floats, line: int) -> None:
@@ -101,11 +114,11 @@ class Rescaled:
         return factor * math.exp(min(power * math.log(value / least), 60)) if value > least else 0.0
 
     def _refreshed(self) -> Mapped:
-        own, fine = self._tail.fit, self._fine.fit
+        own, fine = self._scorer.tail.fit, self._fine.fit
         if own is not self._fits[0] or fine is not self._fits[1]:
             self._fits = own, fine
             if own and fine and own.power_law and fine.power_law:
-                least, factor = own.score_at(_LEAST_RARITY * self._share), fine.score_at(_LEAST_RARITY)
+                least, factor = own.score_at(_LEAST_RARITY * self._scorer.share), fine.score_at(_LEAST_RARITY)
                 self._mapped = Bound((*self._mapped.value[:3], (least, factor, own.steepness / fine.steepness, _FLANK)))
         return self._mapped
 

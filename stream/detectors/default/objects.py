@@ -15,7 +15,7 @@ from stream.detectors.default.object_inputs import INPUTS, STATISTICS, learn_inp
 from stream.detectors.default.object_network import LOOK_AHEAD, Network, make_network, run_network
 from stream.kernels.compiler import brief_kernel, lean_kernel
 from stream.kernels.lanes import LANES, filled, if_less, load, store, total
-from stream.kernels.rings import MARGIN, Ring, copy_row, row_width, zeros
+from stream.kernels.rings import MARGIN, Ring, row_width, zeros
 from stream.kernels.stage import Bound, Stage, contents
 from stream.tuning import tuned
 
@@ -113,7 +113,6 @@ class Objects:
             self._stage.run(self._bound, step, learns, is_wanted)
 
     def join(self, due: int, out: Floats) -> None:
-        copy_row(out, self._others[due])
         fit = self._context.tail_fit
         self._has_joined = fit is not None and fit.power_law and due >= self._refilled_at
         if not (fit and self._has_joined):
@@ -136,5 +135,5 @@ class Objects:
         return float(self.scores[MARGIN + sample]) if self._has_joined else 0.0
 
     def others_at(self, due: int) -> Floats:
-        """The other scorers' row as it was before `join`."""
+        """Where the other scorers' row is to be put, as it is, before `join`."""
         return self._others[due]

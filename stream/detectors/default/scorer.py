@@ -48,6 +48,11 @@ class Scorer(ABC):
     def score(self, step: int) -> None:
         """The pair ring has just got `step`."""
 
+    @property
+    def share(self) -> float:
+        """The false alarms that it may have at present for each of the first scorer's."""
+        return self.merging.share
+
     def rest(self, step: int) -> None:  # noqa: B027
         """Called instead of `score` while the effort is too low."""
 

@@ -11,6 +11,7 @@ from stream.tuning import tuned
 
 _SHARE = tuned("spectral.share", 3.0, "false cells for each fine pixel", "A cell is four pixels, and marks one.")
 _STEEPNESS = tuned("spectral.steepness", 6.0, "power", "Noise alone falls faster, but clutter sets the far tail.")
+_UNMATCHED = tuned("spectral.unmatched", 8.0, "for each pixel squared", "Another focus triples its false alarms.")
 _TAIL = TailShape(usual_steepness=_STEEPNESS, change_over_median=(2.5, 5), least_median=0.9, usual_anchor=1.6)
 
 
@@ -27,10 +28,15 @@ class SpectralScore(Scorer):
 
     def __init__(self, context: Context) -> None:
         assert context.remainders
-        self._remainders = context.remainders
+        self._context, self._remainders = context, context.remainders
         self.scores = self._remainders.pixel_scores[self._kind]
         # On a narrow swath a rehearsal has too few cells for a tail, so this one always begins as the usual one.
         self.tail = Tail(self._remainders.cells.samples, _TAIL, starts_cold=True)
+
+    @property
+    def share(self) -> float:
+        """The remainders are not softened, so what only the sharper pass resolves looks new."""
+        return _SHARE / (1 + _UNMATCHED * self._context.softening)
 
     def score(self, step: int) -> None:
         self._remainders.advance(step)
