@@ -9,6 +9,7 @@ import numpy as np
 
 from stream.alerts.comparisons import Shading, detail_of, shading_of, window
 from stream.alerts.explainer import SPECTRAL_SCORES
+from stream.alerts.extent import Extent, extent_of
 from stream.alerts.grouping import Blob
 from stream.alerts.palette import Palette
 from stream.arrays import Doubles, Floats, Mask
@@ -32,6 +33,7 @@ class Candidate:
 
     `spike_signature(lines, samples)` is for the pixel so far after the peak. It gives what the band that sticks out
     most there adds to the test's components less the reference's. It is None if there are too few bands to tell.
+    `pixel_m` is the ground from one line to the next and from one sample to the next, if that is known.
     The views of the patch are worked out when a verifier first asks for them.
     """
 
@@ -42,6 +44,7 @@ class Candidate:
     palette: Palette
     sky: SkyAt
     spike_signature: Callable[[int, int], Doubles] | None = None
+    pixel_m: tuple[float, float] | None = None
 
     @cached_property
     def patch(self) -> Patch:
@@ -58,6 +61,10 @@ class Candidate:
         ground = self.patch.present.copy()
         ground[PATCH_REACH - 2 : PATCH_REACH + 3, PATCH_REACH - 2 : PATCH_REACH + 3] = False
         return ground
+
+    @cached_property
+    def extent(self) -> Extent:
+        return extent_of(self.passes, self.patch.present)
 
     @property
     def is_detail_alone(self) -> bool:

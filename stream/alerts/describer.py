@@ -15,7 +15,9 @@ from stream.alerts.pictures import Pictures, colour_channels, colour_matrix, str
 from stream.arrays import Doubles, Floats
 from stream.clouds.mask import SkyAt
 from stream.detectors.base import Detector
+from stream.detectors.default.objects import Objects
 from stream.errors import SwathwatchError
+from stream.intake.lines import HeldLine
 from stream.kernels.compiler import brief_kernel
 from stream.kernels.rings import MARGIN
 from stream.pairing.pairer import Pairer
@@ -30,6 +32,7 @@ from stream.spectra.bands import resampling_matrix, share_bands
 
 # The peak is somewhere in its pixel, and the detections' centre is off the object's by this share of its size.
 _PIXEL_ERROR, _CENTRE_ERROR = math.sqrt(1 / 6), 0.1
+_MEASURED_EVERY = 32
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,7 @@ class Describer:
         self._to_ground = LocalMap(self._positions_of, TOLERANCE_DEGREES)
         self._line_step, self._step_lines = np.zeros(2), 1
         self._earlier: tuple[int, Doubles] | None = None
+        self.pixel_m: tuple[float, float] | None = None
         self._last_read: tuple[Witness, Floats] | None = None
         known = reference.info.wavelengths_nm, flight.wavelengths_nm
         centres_nm = next(
@@ -112,6 +116,22 @@ class Describer:
             if self._earlier and np.isfinite(moved := (middle - self._earlier[1]) / age).all():
                 self._line_step, self._step_lines = moved, 8
             self._earlier = number, middle
+            if self.pixel_m is None or number % _MEASURED_EVERY < self._step_lines:
+                self._measure_pixel(step.line, step.places)
+
+    def _measure_pixel(self, line: HeldLine, places: Doubles) -> None:
+        """At the middle of the swath. Without a map a pixel is taken to be square."""
+        left, right = max(len(places[0]) // 2 - 4, 0), min(len(places[0]) // 2 + 4, len(places[0]) - 1)
+        if self._reference.frame:
+            ends = np.array([places[:, left], places[:, right], places[:, left] + self._line_step])
+            first, beside, ahead = self._to_ground(ends).T.tolist()
+        elif line.positions is not None:
+            first, beside = line.positions[[left, right]].tolist()
+            ahead = first
+        else:
+            return
+        if (sample_m := distance_m(first, beside) / max(right - left, 1)) > 0:
+            self.pixel_m = distance_m(first, ahead) or sample_m, sample_m
 
     def ground(self) -> Doubles | None:
         line, places = self._step.line, self._step.places
@@ -151,7 +171,7 @@ class Describer:
         patch = partial(cut_patch, pairer.ring, pairer.paired_index, seen.step, blob.peak[1])
         signature = partial(self._spike_signature, seen, blob.peak[1]) if self._explainer.tells_spikes else None
         sky = pairer.clouds.at(seen.step, blob.peak[1]) if pairer.clouds else SkyAt()
-        return Candidate(blob, threshold, seen.peaks, patch, self._palette, sky, signature)
+        return Candidate(blob, threshold, seen.peaks, patch, self._palette, sky, signature, self.pixel_m)
 
     def _spike_signature(self, seen: Witness, peak_sample: int, lines: int, samples: int) -> Doubles:
         """The peak stands in for a pixel whose line has gone."""
@@ -163,10 +183,12 @@ class Describer:
 
     def describe(self, blob: Blob, last: Alert | None, alert_id: int, significance: float) -> Alert:
         seen: Witness = blob.witness
+        same_peak = last is not None and (last.line, last.sample) == blob.peak
+        if seen.raised_by == Objects.name and not same_peak and (extent := self.candidate(blob, 0).extent).is_whole:
+            blob.reach(*extent[:4])
         lines, samples = (middle - peak for middle, peak in zip(blob.centre, blob.peak, strict=True))
         centre = seen.place + lines * self._line_step + samples * seen.sample_step
         row, column = self._pairer.placement.in_raster(centre).tolist()
-        same_peak = last is not None and (last.line, last.sample) == blob.peak
         before = last.evidence.spectrum_before if same_peak and last and last.evidence else self._before(seen)
         kind = self._kind(blob, seen) or (last.kind if last else "change")
         material = self._explainer.material(

@@ -47,6 +47,12 @@ class Blob:
         for run in (scores[first : last + 1] for number, first, last in self.edge if number == line):
             run[run > threshold] *= self.credence
 
+    def reach(self, top: int, bottom: int, left: int, right: int) -> None:
+        """Widen its box to hold these lines and samples from its peak."""
+        line, sample = self.peak
+        self.first_line, self.last_line = min(self.first_line, line + top), max(self.last_line, line + bottom)
+        self.first_sample, self.last_sample = min(self.first_sample, sample + left), max(self.last_sample, sample + right)
+
     def absorb(self, other: "Blob") -> None:
         if other.score > self.score:
             self.score, self.peak, self.witness = other.score, other.peak, other.witness

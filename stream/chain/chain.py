@@ -58,6 +58,7 @@ class Chain:
             return None
         self._recent.append(Entry(Mode.REPEATED, step.line, step.places))
         self._describer.enter(step)
+        self.context.pixel_m = self._describer.pixel_m
         if self._detector.teaches_threshold:
             self._tail.learn(self._detector.ordinary(self._scores))
         too_soon = step.line.degraded and lines_seen < _FEWEST_LINES_TO_ALERT

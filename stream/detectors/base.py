@@ -21,8 +21,8 @@ class Context:
     """`targets` is (targets, test channels). The engine keeps `misregistration`, `effort` and `tail_fit` up to date.
 
     `noise` is None unless band selection is on. If the detector `starts_cold`, its first line is scored in earnest.
-    `remainders` is None unless the pixels' spectra are kept. `softening` is the variance of the blur that has been added
-    to the sharper pass in the `pair`, in pixels squared.
+    `remainders` is None unless the pixels' spectra are kept. `softening` is the variance of the blur that has been
+    added to the sharper pass in the `pair`, in pixels squared. `pixel_m` is a pixel's length and width, once known.
     """
 
     settings: Settings
@@ -36,6 +36,7 @@ class Context:
     effort: int = FULL_EFFORT
     is_confirmed: bool = True
     softening: float = 0.0
+    pixel_m: tuple[float, float] | None = None
     tail_fit: TailFit | None = None
     moments: list[RunningMoments] = field(default_factory=list)
     remainders: Remainders | None = None

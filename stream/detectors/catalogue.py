@@ -34,6 +34,8 @@ def plan_for(settings: Settings) -> Plan:
     """Raises SwathwatchError for a combination of settings that makes no sense."""
     if not settings.local_model and (settings.detector or settings.preset == "land-cover"):
         raise SwathwatchError("--no-local-model switches a stage of the default chain, which is not the one chosen")
+    if settings.min_size_m and settings.max_size_m and settings.min_size_m > settings.max_size_m:
+        raise SwathwatchError("--min-size-m is above --max-size-m, so no object could be reported")
     if settings.detector is not None:
         return _published_plan(settings)
     refuse_without_detector(settings)

@@ -7,7 +7,7 @@ from stream.detectors.published.options import members_of
 from stream.settings import Settings
 from swathwatch.needless.telling import Reasons, given
 
-_OF_THE_DEFAULT_CHAIN = ("local_model", "mask_cloud", "verify")
+_OF_THE_DEFAULT_CHAIN = ("local_model", "mask_cloud", "verify", "min_size_m", "max_size_m")
 _SEARCH_AND_BANDS = ("lcra", "symmetric", "glrt", "glrt_sigma", "band_selection", "band_snr")
 _DECISIONS = ("fuse", "votes", "local_threshold", "morphology", "morphology_size")
 _OF_SOME_METHOD = sorted({option for method in METHODS.values() for option in method.detector.options})

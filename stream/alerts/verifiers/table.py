@@ -1,5 +1,7 @@
 """The default chain's verifiers, in the order in which they see a candidate."""
 
+import math
+
 from stream.alerts.candidate import Verifier
 from stream.alerts.verifiers.cloud_rim import beside_cloud
 from stream.alerts.verifiers.growth import grown_vegetation
@@ -7,6 +9,7 @@ from stream.alerts.verifiers.lean import leaning
 from stream.alerts.verifiers.light import other_light
 from stream.alerts.verifiers.shadow import moved_shadow
 from stream.alerts.verifiers.shift import leftover_shift
+from stream.alerts.verifiers.size import WrongSize
 from stream.alerts.verifiers.spike import spike
 from stream.alerts.verifiers.thin_cloud import thin_cloud
 from stream.settings import Settings
@@ -25,4 +28,8 @@ VERIFIERS: tuple[Verifier, ...] = (
 
 def verifiers_for(settings: Settings) -> tuple[Verifier, ...]:
     """A published method is that method and nothing else."""
-    return VERIFIERS if settings.verify and settings.detector is None and settings.preset != "land-cover" else ()
+    if settings.detector or settings.preset == "land-cover":
+        return ()
+    has_sizes = settings.min_size_m or settings.max_size_m
+    by_size = (WrongSize(settings.min_size_m or 0, settings.max_size_m or math.inf),) if has_sizes else ()
+    return (*by_size, *(VERIFIERS if settings.verify else ()))

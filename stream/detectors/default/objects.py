@@ -21,6 +21,8 @@ from stream.tuning import tuned
 
 _ALIKE = tuned("objects.alike", 0.8, "correlation", "From here on the local model finds objects of every size better.")
 _UNLIKE = tuned("objects.unlike", 0.68, "correlation", "Aircraft passes on other days agree this well or less.")
+_COARSEST_M = tuned("objects.coarsest", 5.0, "metres a pixel", "Beyond it, what covers 3 pixels is a plot or a house.")
+_SMALLEST_PIXELS = 3
 _AGREEMENT = tuned("objects.agreement", 1.5, "log odds", "For each e-fold of the other scorers' highest score nearby.")
 _USUAL_CHANCE = 1e-5
 _FALL = tuned("objects.fall", 0.8, "e-folds of chance", "How much rarer false peaks are for each unit of log odds.")
@@ -96,15 +98,18 @@ class Objects:
         self._logits, self._others, self.scores = Ring(4, width), Ring(_NEAR_LINES, width), zeros(width)
         statistics, network = np.zeros((2, STATISTICS, INPUTS)), make_network(context.pair.samples)
         self._bound, self._stage = Bound((context.pair.data, statistics, network, self._logits.data)), Stage(_advance)
-        self._is_preset = context.settings.preset == "vehicles"
-        self._odds, self._weight = _WEIGHING[context.settings.preset]
+        self._odds, self._weight = _WEIGHING["objects"]
         self._unlikeness, self._lines, self._refilled_at = 0.0, 0, 0
         self._has_joined = False
 
     def score(self, step: int, likeness: float) -> None:
         """`likeness` is the correlation of the passes' detail."""
-        self._unlikeness = 1.0 if self._is_preset else min(max((_ALIKE - likeness) / (_ALIKE - _UNLIKE), 0), 1)
-        is_wanted = self._unlikeness > 0 and (self._is_preset or self._context.effort > 0)
+        settings, pixel_m = self._context.settings, max(self._context.pixel_m or (0,))
+        is_preset = settings.preset == "vehicles" or 0 < _SMALLEST_PIXELS * pixel_m <= (settings.min_size_m or 0)
+        self._odds, self._weight = _WEIGHING["vehicles" if is_preset else "objects"]
+        unlikeness = min(max((_ALIKE - likeness) / (_ALIKE - _UNLIKE), 0), 1) if pixel_m < _COARSEST_M else 0.0
+        self._unlikeness = 1.0 if is_preset else unlikeness
+        is_wanted = self._unlikeness > 0 and (is_preset or self._context.effort > 0)
         if not is_wanted:
             self._refilled_at = step + LOOK_AHEAD + 2
         self._lines += 1

@@ -1,0 +1,40 @@
+"""How far a change reaches around its peak. Some scorers mark one pixel of an object, whatever its size."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from stream.arrays import Floats, Mask
+from stream.tuning import tuned
+
+_LEVEL = tuned("extent.level", 0.45, "share of the peak's change", "A blurred edge passes a half at its true place.")
+_LEVEL_AMID_CHANGES = 0.7
+_AROUND = np.ones((3, 3), np.uint8)
+
+
+class Extent(NamedTuple):
+    """Lines and samples from the peak, ends included. Unless it `is_whole`, the change may go on out of sight."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+    is_whole: bool
+
+
+def extent_of(passes: Floats, present: Mask) -> Extent:
+    """From (2, components, lines, samples) with the peak in the middle. What changed all over the patch is left out."""
+    change, middle = passes[1] - passes[0], len(present) // 2
+    usual = np.sort(change[:, ::3, ::3][:, present[::3, ::3]])
+    change -= usual[:, usual.shape[1] // 2, None, None] if usual.size else 0
+    size = np.sqrt(np.einsum("cls,cls->ls", change, change)) * present
+    near = size[middle - 1 : middle + 2, middle - 1 : middle + 2]
+    line, sample = (middle - 1 + int(index) for index in divmod(near.argmax(), 3))
+    is_outermost = cv2.erode(present.view(np.uint8), _AROUND, borderValue=(0,)) == 0
+    for level in (_LEVEL, _LEVEL_AMID_CHANGES):
+        _, labels, boxes, _ = cv2.connectedComponentsWithStats((size >= level * near.max()).view(np.uint8), None, None, None, 4)
+        if is_whole := not (is_outermost & (labels == labels[line, sample])).any():
+            break
+    left, top, samples, lines = (int(value) for value in boxes[labels[line, sample], :4])
+    return Extent(top - middle, top + lines - 1 - middle, left - middle, left + samples - 1 - middle, is_whole)
