@@ -11,6 +11,7 @@ Each processor takes the same lines over loopback, in turn. The time is that of 
 """
 
 import dataclasses
+import os
 import statistics
 import sys
 import tempfile
@@ -66,7 +67,7 @@ def fly(rig):
 
 
 def compare(imagery, other_python):
-    with mock.patch.object(sys, "executable", other_python):
+    with mock.patch.object(sys, "executable", other_python), mock.patch.dict(os.environ, PYTHONPATH=""):
         other = Rig(imagery)
     with other, Rig(imagery) as this:
         rounds = [(fly(this), fly(other)) for _ in range(ROUNDS)]
