@@ -107,7 +107,11 @@ def report(name, some_passes, is_judged=True, **settings):
         counts.update(count_alerts(passes, {alert.id: alert for line in lines for alert in line.alerts}.values()))
         counts.update(objects=len(passes.objects), pixels=scores.size, searched=np.isfinite(scores).sum())
         counts.update(ranked=count_ranked(passes, scores) if len(passes.objects) else 0)
-    shares = [("ranked", counts["objects"]), ("alerted", counts["objects"]), ("right", counts["right"] + counts["false"])]
+    shares = [
+        ("ranked", counts["objects"]),
+        ("alerted", counts["objects"]),
+        ("right", counts["right"] + counts["false"]),
+    ]
     found = [f"{counts[key] / whole:.2f}" if counts["objects"] else "" for key, whole in shares]
     false = f"{1e6 * counts['false'] / counts['pixels']:.0f}" if is_judged else ""
     row(name, counts["searched"] / counts["pixels"], *found, false)

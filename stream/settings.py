@@ -66,7 +66,9 @@ class Settings(SettingsGroup):
         description="What to look for: objects up to 15 pixels across, only those of 3 to 15, or broad change.",
     )
     min_size_m: float | None = Field(
-        default=None, gt=0, description="Drop objects clearly shorter than this. From 3 pixels up it acts as the preset."
+        default=None,
+        gt=0,
+        description="Drop objects clearly shorter than this. From 3 pixels up it acts as the preset.",
     )
     max_size_m: float | None = Field(default=None, gt=0, description="Drop objects clearly longer than this.")
     detector: MethodName | None = Field(

@@ -1,8 +1,7 @@
 """What can be done before the first real line: compiling or loading every kernel, and fitting the basis."""
 
-import os
-
 import functools
+import os
 
 import numpy as np
 

@@ -33,7 +33,9 @@ def extent_of(passes: Floats, present: Mask) -> Extent:
     line, sample = (middle - 1 + int(index) for index in divmod(near.argmax(), 3))
     is_outermost = cv2.erode(present.view(np.uint8), _AROUND, borderValue=(0,)) == 0
     for level in (_LEVEL, _LEVEL_AMID_CHANGES):
-        _, labels, boxes, _ = cv2.connectedComponentsWithStats((size >= level * near.max()).view(np.uint8), None, None, None, 4)
+        _, labels, boxes, _ = cv2.connectedComponentsWithStats(
+            (size >= level * near.max()).view(np.uint8), None, None, None, 4
+        )
         if is_whole := not (is_outermost & (labels == labels[line, sample])).any():
             break
     left, top, samples, lines = (int(value) for value in boxes[labels[line, sample], :4])

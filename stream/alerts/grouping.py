@@ -51,7 +51,10 @@ class Blob:
         """Widen its box to hold these lines and samples from its peak."""
         line, sample = self.peak
         self.first_line, self.last_line = min(self.first_line, line + top), max(self.last_line, line + bottom)
-        self.first_sample, self.last_sample = min(self.first_sample, sample + left), max(self.last_sample, sample + right)
+        self.first_sample, self.last_sample = (
+            min(self.first_sample, sample + left),
+            max(self.last_sample, sample + right),
+        )
 
     def absorb(self, other: "Blob") -> None:
         if other.score > self.score:

@@ -110,7 +110,11 @@ def _scales(sky: Sky, which: int) -> tuple[float, float]:
 @lean_kernel
 def _mark_veils(sky: Sky, step: int, which: int) -> bool:
     """An absent pixel keeps its column's evidence, so that a gap in the lines does not end a cloud."""
-    own, other, columns = sky.brightness[which, step % LINES], sky.brightness[1 - which, step % LINES], sky.columns[which]
+    own, other, columns = (
+        sky.brightness[which, step % LINES],
+        sky.brightness[1 - which, step % LINES],
+        sky.columns[which],
+    )
     own_scale, other_scale = _scales(sky, which)
     has_cloud, start = False, -1
     for column in range(MARGIN, len(own) - MARGIN + 1):

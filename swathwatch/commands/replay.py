@@ -53,6 +53,8 @@ def command(
         recorded.warn_of_flight(recording, test, reference, settings, camera, reading, navigation)
         if reference and engines.grid is None:
             recorded.warn_of_no_map(camera, locations, navigation)
+            if not recording.is_placed:
+                recorded.warn_of_no_pixel_size(settings)
         with terminal.error_console().status("Loading the kernels. The first time, they are compiled."):
             engines.compile()
         began_s = time.monotonic()

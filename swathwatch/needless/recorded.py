@@ -10,7 +10,7 @@ from stream.settings import Settings
 from swathwatch.needless import positions
 from swathwatch.needless.detection import idle_in_detection
 from swathwatch.needless.reading import idle_in_reading
-from swathwatch.needless.same_pass import warn_if_its_own_reference
+from swathwatch.needless.same_pass import given, warn_if_its_own_reference
 from swathwatch.needless.telling import warn
 
 
@@ -26,6 +26,10 @@ def warn_of_flight(
     idle_camera = positions.idle_for_recording(recording, camera, navigation)
     warn(idle_in_detection(settings), idle_camera, idle_in_reading(reading, test, references))
     warn_if_its_own_reference(test, references, reading)
+
+
+def warn_of_no_pixel_size(settings: Settings) -> None:
+    warn([(given(settings, "min_size_m", "max_size_m"), "without a map or positions a pixel's size is not known")])
 
 
 def warn_of_no_map(camera: Camera, locations: Path | None, navigation: Path | None) -> None:

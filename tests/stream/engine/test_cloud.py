@@ -71,3 +71,12 @@ def test_another_gain_is_not_cloud(gain, ramp_lines):
     reference, test = passes()
     test = test * np.interp(np.arange(len(test)), (50, 50 + ramp_lines), (1, gain))[:, None, None]
     assert fly(reference, test).engine.health().cloud_pixels == 0
+
+
+@pytest.mark.parametrize("shaded", [0, 1])
+def test_a_patch_of_sunlight_amid_shade_is_not_cloud(shaded):
+    pair = list(passes())
+    lines, samples = np.indices(pair[0].shape[:2])
+    sunlight = np.clip((24 - np.hypot(lines - 60, samples - 48)) / 8, 0, 1)
+    pair[shaded] = pair[shaded] * (0.25 + 0.75 * sunlight[..., None])
+    assert fly(*pair).engine.health().cloud_pixels == 0
