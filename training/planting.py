@@ -141,7 +141,7 @@ def cut_ground(rng, ground):
 
 
 def lay_fields(rng, crop, around):
-    """Cover the crop with a patchwork of plots in the ground's own colours, a third of which changed. None is an object."""
+    """Cover the crop with plots in the ground's own colours, a third of which changed. None is an object."""
     turn, grid, sides = rng.uniform(0, np.pi), np.indices((CROP, CROP)), rng.uniform(3, 9) * rng.uniform(1, 2.5, 2)
     wobble = cv2.resize(rng.normal(0, rng.uniform(0.3, 2), (8, 8, 2)), (CROP, CROP), interpolation=cv2.INTER_CUBIC)
     along = (grid[0] * np.cos(turn) + grid[1] * np.sin(turn) + wobble[..., 0]) / sides[0]

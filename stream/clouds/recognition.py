@@ -38,8 +38,8 @@ _SQUARED_STEPS, _CUBED_STEPS, _SHARED_DETAIL, _DETAIL, _FROM_CORE, _IS_CLOUD, CO
 class Sky(NamedTuple):
     """The first axis of `brightness`, `detail` and `columns` is the pass: the reference, then the test.
 
-    `weights` (components + 1) give a pixel's brightness from its components and then a 1. `brightness` (2, LINES, columns)
-    is a ring of lines, 0 where absent, and `detail` (2, columns) its relative step from the sample before.
+    `weights` (components + 1) give a pixel's brightness from its components and then a 1. `brightness`
+    (2, LINES, columns) is a ring of lines, 0 where absent, and `detail` (2, columns) its relative step across.
     `columns` (2, COLUMN_ROWS, columns) is what each sample has shown since its veil began. `marks` (lines, columns) is
     a ring of CLEAR, VEILED or CLOUD. `gain` is the logarithm of test over reference on clear ground, and its weight.
     A core is brighter than `least_brightness`. `reference_sharpness` is under 1 where its pixels are larger

@@ -43,8 +43,8 @@ class TailShape:
     The tail is anchored at a chance between `shallowest` and `deepest`, deeper as pixels accumulate.
     A detector that scales its own scores can say more. Its tail is taken to be no steeper than `usual_steepness`,
     because clutter flattens it beyond what can be counted; and changes begin within `change_over_median` times the
-    median. Its `usual_anchor` is the score that a `shallowest` share of the pixels exceeds on most ground. A tail flatter
-    than `least_steepness` is made of changes, which must not raise the threshold until none of them passes.
+    median. Its `usual_anchor` is the score that a `shallowest` share of the pixels exceeds on most ground. A tail
+    flatter than `least_steepness` is made of changes, which must not raise the threshold until none of them passes.
     """
 
     power_law: bool = True
