@@ -3,6 +3,7 @@
 SWATHWATCH_DATA=... python benchmarks/detection.py [PART ...]
 
 families   the three families over seeds 0 to 2, and with the passes swapped
+conditions the airborne pairs out of focus, shaken, with moved shadows, under cloud, and widened
 others     other misregistration, and scenes that no design choice was tried on
 sizes      objects from 1 to 15 pixels across
 rate       the false-alarm rate on pairs without changes
@@ -15,6 +16,7 @@ import sys
 import warnings
 from pathlib import Path
 
+import conditions as spoilt
 import numpy as np
 import trial_pairs as pairs
 from scipy import ndimage
@@ -76,6 +78,41 @@ def families():
         known = pair.truth != pairs.IGNORED
         areas.append(roc_auc_score(pair.truth[known], Result(pair, preset="land-cover").scores[known]))
     print(f"\nlabelled, AUC: {np.mean(areas):.3f} ({', '.join(f'{area:.3f}' for area in areas)})")
+
+
+@functools.cache
+def under(condition):
+    """The airborne pairs of every seed, one of each scene."""
+    rng = np.random.default_rng(500)
+    return [condition(rng, pair) for seed in SEEDS for pair in standard(seed)[0][::2]]
+
+
+def judged(some_pairs, **settings):
+    """The shares of objects found and alerted, and the false alerts for a million pixels."""
+    counts = np.zeros(5)
+    for result in (Result(pair, **settings) for pair in some_pairs):
+        objects, numbers = result.truth.max(), result.alerted()
+        found_here = objects and objects * result.found_at().item()
+        is_judged = np.array([result.truth[alert.line, alert.sample] == 0 for alert in result.alerts], bool)
+        counts += (
+            found_here,
+            len(set(numbers[numbers > 0])),
+            objects,
+            sum(is_judged & (numbers == 0)),
+            result.truth.size,
+        )
+    return f"{counts[0] / counts[2]:.2f}", f"{counts[1] / counts[2]:.2f}", f"{1e6 * counts[3] / counts[4]:.0f}"
+
+
+def conditions():
+    heading("Condition", "Found", "Alerted", "False alerts per million pixels")
+    row("None", *judged(pair for seed in SEEDS for pair in standard(seed)[0]))
+    row("One pass blurred by 0.6 to 0.9 pixel", *judged(under(spoilt.out_of_focus)))
+    row("Each line shaken by half a pixel", *judged(under(spoilt.shaken)))
+    row("Small hard shadows that moved", *judged(under(spoilt.with_moved_shadows)))
+    row("Cloud on a third of the ground", *judged(under(spoilt.under_cloud)))
+    wide = pairs.airborne(np.random.default_rng(500), pairs.Objects(spacing=60), repeats=1, reshaped=spoilt.widened)
+    row("Mirrored to 1,100 samples", *judged(wide))
 
 
 def others():
@@ -142,30 +179,25 @@ def simulated(**scenario):
 
 
 def ablation():
-    def real(error):
-        return pairs.airborne(np.random.default_rng(400), error=error)
+    from spectrum import dim_camouflage
 
-    conditions = {
-        "Airborne": (list(real(0.6)), {}),
-        "Dark: shadow, water, SNR 15": (list(simulated(signal_to_noise=15, cloud_shadow=0.5, object_fill=1)), {}),
-        "Airborne, 1 pixel off": (list(real(1.0)), {}),
-        "Airborne, 0.3 pixel off, not aligned": (list(real(0.3)), {"align": False}),
-        "Building parallax": (list(simulated(building_height=10, look_forward_deg=20)), {}),
-    }
-    chains = {
-        "default": {},
-        "`--no-band-selection`": {"band_selection": False},
-        "`--lcra 0`": {"lcra": 0},
-        "`--no-glrt`": {"glrt": False},
-        "`--lcra 0 --no-glrt`": {"lcra": 0, "glrt": False},
-        "`--no-local-model`": {"local_model": False},
-        "`--no-align`": {"align": False},
-    }
-    print("\nFound at 1e-3 / at 1e-4")
-    heading("Chain", *conditions)
-    for name, chain in chains.items():
-        figures = [found(some, (1e-3, 1e-4), **settings | chain) for some, settings in conditions.values()]
-        row(name, *("{:.2f} / {:.2f}".format(*figure) for figure in figures))
+    def real(error):
+        return list(pairs.airborne(np.random.default_rng(400), error=error))
+
+    leaning = list(simulated(building_height=10, look_forward_deg=20))
+    stages = [
+        ("CV-ACD-L's local model", "local_model", "Airborne", real(0.6), {}),
+        ("LCRA", "lcra", "Leaning buildings, without the GLRT", leaning, {"glrt": False}),
+        ("Band selection", "band_selection", "Camouflage in deep shade", dim_camouflage(), {}),
+        ("The GLRT", "glrt", "Airborne, 0.3 pixel off, not aligned", real(0.3), {"align": False}),
+        ("Alignment", "align", "Airborne", real(0.6), {}),
+        ("Matching sharpness", "match_sharpness", "One pass blurred", under(spoilt.out_of_focus), {}),
+        ("Verifiers", "verify", "Moved shadows", under(spoilt.with_moved_shadows), {}),
+        ("The cloud mask", "mask_cloud", "Cloud", under(spoilt.under_cloud), {}),
+    ]
+    heading("Stage", "Pairs", "With it", "Without")
+    for stage, switch, name, some, settings in stages:
+        row(stage, name, *("; ".join(judged(some, **settings | off)) for off in ({}, {switch: 0})))
 
 
 def roc():
@@ -196,7 +228,7 @@ def roc():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (families, others, sizes, rate, ablation, roc)}
+    parts = {part.__name__: part for part in (families, conditions, others, sizes, rate, ablation, roc)}
     if not set(sys.argv[1:]) <= set(parts):
         raise SystemExit(__doc__)
     sys.stdout.reconfigure(line_buffering=True)

@@ -79,13 +79,17 @@ def found_and_alerted(some_pairs, **settings):
     return f"{found / objects:.2f}; {alerted / objects:.2f}"
 
 
+def dim_camouflage():
+    rngs = [np.random.default_rng([seed, 1]) for seed in SEEDS]
+    return [in_deep_shade(rng, pair) for rng in rngs for pair in pairs.airborne(rng, Camouflage(fill=1), repeats=1)]
+
+
 def camouflage():
     rngs = [np.random.default_rng(seed) for seed in SEEDS]
     faint = [pair for rng in rngs for pair in pairs.airborne(rng, Camouflage(), repeats=1)]
-    dim = [in_deep_shade(rng, pair) for rng in rngs for pair in pairs.airborne(rng, Camouflage(fill=1), repeats=1)]
     row("Objects", "Default", "`--no-band-selection`", "Departures")
     row(*["---"] * 4)
-    for name, some in (("35% fill", faint), ("Full fill, half in deep shade", dim)):
+    for name, some in (("35% fill", faint), ("Full fill, half in deep shade", dim_camouflage())):
         without, swapped = found_and_alerted(some, band_selection=False), [pair.swapped() for pair in some]
         row(name, found_and_alerted(some), without, found_and_alerted(swapped))
 

@@ -71,7 +71,7 @@ def read_cube(path):
         return window.transpose(0, 2, 1).astype(np.float32)
 
 
-def _field(rng, shape, smoothness):
+def smooth_field(rng, shape, smoothness):
     values = ndimage.gaussian_filter(rng.normal(size=shape), smoothness, mode="wrap")
     return (values - values.mean()) / values.std()
 
@@ -79,7 +79,7 @@ def _field(rng, shape, smoothness):
 def split_scene(rng, name, cube, palettes_of, objects=FAINT, error=0.6):
     """Alternate bands stand in for two passes, each warped half of `error` pixels RMS; the test gets other light."""
     shape, bands = cube.shape[:2], cube.shape[2] // 2
-    warp = np.array([_field(rng, shape, 10), _field(rng, shape, 10)]) * error / 2
+    warp = np.array([smooth_field(rng, shape, 10), smooth_field(rng, shape, 10)]) * error / 2
     reference, test = (cube[..., parity::2][..., :bands].astype(np.float32) for parity in (0, 1))
     palettes = palettes_of(test)
     reference, test = (
@@ -90,7 +90,7 @@ def split_scene(rng, name, cube, palettes_of, objects=FAINT, error=0.6):
     )
     test, truth = objects.plant(rng, test, palettes)
     redness = np.linspace(0, 1, bands)
-    shade = 1 / (1 + np.exp(3.2 - 4 * _field(rng, shape, 12)[..., None]))
+    shade = 1 / (1 + np.exp(3.2 - 4 * smooth_field(rng, shape, 12)[..., None]))
     gain = (0.85 + 0.1 * np.cos(3 * redness + rng.uniform(0, 6))) * (1 - shade * (0.25 + 0.15 * redness))
     return Pair(name, reference, (gain * test + 0.05 * test.mean() * np.exp(-4 * redness)).astype(np.float32), truth)
 

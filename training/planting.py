@@ -21,7 +21,7 @@ PAINTS = np.array(
         [0.12, 0.25, 0.5, 0.3],
     ]
 )
-PAINT_SHARES = (0.3, 0.14, 0.14, 0.26, 0.09, 0.07)
+PAINT_SHARES = (0.25, 0.13, 0.14, 0.33, 0.08, 0.07)
 
 
 class Sprite(NamedTuple):
@@ -72,7 +72,8 @@ def look_of(rng, image, blur):
     white = np.full(4, max(bright[:3].mean(), rng.uniform(190, 240))) * [1, 1, 1, rng.uniform(0.8, 1)]
     turn = rng.uniform(0, 2 * np.pi)
     return Look(
-        np.minimum(black, rng.uniform(30, 70)),
+        # Open country may hold nothing nearly as dark as a black car.
+        np.minimum(black, rng.uniform(30, 70)) * min(rng.uniform(0.3, 1.6), 1),
         white,
         rng.uniform(0.3, 2.2) * np.array([np.sin(turn), np.cos(turn)]),
         blur,

@@ -34,6 +34,7 @@ class Candidate:
     `spike_signature(lines, samples)` is for the pixel so far after the peak. It gives what the band that sticks out
     most there adds to the test's components less the reference's. It is None if there are too few bands to tell.
     `pixel_m` is the ground from one line to the next and from one sample to the next, if that is known.
+    `softening` is the variance of the blur that the sharper pass was given, in pixels squared.
     The views of the patch are worked out when a verifier first asks for them.
     """
 
@@ -45,6 +46,7 @@ class Candidate:
     sky: SkyAt
     spike_signature: Callable[[int, int], Doubles] | None = None
     pixel_m: tuple[float, float] | None = None
+    softening: float = 0.0
 
     @cached_property
     def patch(self) -> Patch:

@@ -15,7 +15,6 @@ from stream.alerts.pictures import Pictures, colour_channels, colour_matrix, str
 from stream.arrays import Doubles, Floats
 from stream.clouds.mask import SkyAt
 from stream.detectors.base import Detector
-from stream.detectors.default.objects import Objects
 from stream.errors import SwathwatchError
 from stream.intake.lines import HeldLine
 from stream.kernels.compiler import brief_kernel
@@ -33,6 +32,7 @@ from stream.spectra.bands import resampling_matrix, share_bands
 # The peak is somewhere in its pixel, and the detections' centre is off the object's by this share of its size.
 _PIXEL_ERROR, _CENTRE_ERROR = math.sqrt(1 / 6), 0.1
 _MEASURED_EVERY = 32
+_MARKING_PEAKS, _MOST_PEAK_PIXELS = ("object", "medium"), 4
 
 
 @dataclass(frozen=True)
@@ -171,7 +171,9 @@ class Describer:
         patch = partial(cut_patch, pairer.ring, pairer.paired_index, seen.step, blob.peak[1])
         signature = partial(self._spike_signature, seen, blob.peak[1]) if self._explainer.tells_spikes else None
         sky = pairer.clouds.at(seen.step, blob.peak[1]) if pairer.clouds else SkyAt()
-        return Candidate(blob, threshold, seen.peaks, patch, self._palette, sky, signature, self.pixel_m)
+        return Candidate(
+            blob, threshold, seen.peaks, patch, self._palette, sky, signature, self.pixel_m, pairer.softening
+        )
 
     def _spike_signature(self, seen: Witness, peak_sample: int, lines: int, samples: int) -> Doubles:
         """The peak stands in for a pixel whose line has gone."""
@@ -184,9 +186,7 @@ class Describer:
     def describe(self, blob: Blob, last: Alert | None, alert_id: int, significance: float) -> Alert:
         seen: Witness = blob.witness
         same_peak = last is not None and (last.line, last.sample) == blob.peak
-        if seen.raised_by == Objects.name and not same_peak and (extent := self.candidate(blob, 0).extent).is_whole:
-            blob.reach(*extent[:4])
-        lines, samples = (middle - peak for middle, peak in zip(blob.centre, blob.peak, strict=True))
+        lines, samples = self._measure(blob, seen)
         centre = seen.place + lines * self._line_step + samples * seen.sample_step
         row, column = self._pairer.placement.in_raster(centre).tolist()
         before = last.evidence.spectrum_before if same_peak and last and last.evidence else self._before(seen)
@@ -219,6 +219,14 @@ class Describer:
             raised_by=seen.raised_by,
             changed_bands=self._explainer.changed_bands(before, seen.spectrum, seen.spectral_account),
         )
+
+    def _measure(self, blob: Blob, seen: Witness) -> tuple[float, float]:
+        """Lines and samples from its peak to its centre. If only a peak of it was marked, its box is widened too."""
+        is_peak_alone = seen.raised_by in _MARKING_PEAKS and blob.pixels <= _MOST_PEAK_PIXELS
+        if is_peak_alone and (extent := self.candidate(blob, 0).extent).is_whole:
+            blob.reach(*extent[:4])
+            return (extent.top + extent.bottom) / 2, (extent.left + extent.right) / 2
+        return blob.centre[0] - blob.peak[0], blob.centre[1] - blob.peak[1]
 
     def _kind(self, blob: Blob, seen: Witness) -> Kind | None:
         if not self._directed:

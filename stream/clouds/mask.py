@@ -14,7 +14,7 @@ from stream.kernels.rings import MARGIN, row_width, zeros
 from stream.tuning import tuned
 
 _RIM = tuned("cloud.rim", 2, "pixels", "Cloud too thin to recognise still changes the spectrum.")
-_BESIDE = 1
+_BESIDE, _CLOUDY_LINES = 1, 200
 _OVER_BRIGHT_GROUND = tuned("cloud.over_bright_ground", 1.4, "factor", "Concrete and dry soil are no brighter.")
 _OVER_USUAL_GROUND = tuned("cloud.over_usual_ground", 2.5, "factor", "Cloud reflects 0.6, and usual ground 0.2.")
 # Steps: more than lie between a line and its repetition after a flush.
@@ -22,10 +22,14 @@ _DEPTH = 64
 
 
 class SkyAt(NamedTuple):
-    """For verifiers. `clear_gain` is the test's brightness over the reference's on clear ground."""
+    """For verifiers. `clear_gain` is the test's brightness over the reference's on clear ground.
+
+    It `is_cloudy` if there has been cloud lately, anywhere across the swath.
+    """
 
     clear_gain: float = 1.0
     is_beside_cloud: bool = False
+    is_cloudy: bool = False
 
 
 def brightness_weights(spectra: Spectra) -> Floats:
@@ -83,15 +87,15 @@ class CloudMask:
         )
         self._near, self._cleared = zeros(spectra.samples, dtype=np.uint8), spectra.new_rows()
         self._steps_by_number = [0] * _DEPTH
-        self._newest, self._last_cloud = 0, -_DEPTH
+        self._newest, self._last_cloud = 0, -_CLOUDY_LINES
 
     def at(self, step: int, sample: int) -> SkyAt:
         reach, gain = _RIM + _BESIDE, math.exp(self._sky.gain[0])
         if step > self._last_cloud + reach or step - reach <= self._newest - _DEPTH:
-            return SkyAt(gain)
+            return SkyAt(gain, False, step < self._last_cloud + _CLOUDY_LINES)
         lines = np.arange(step - reach, min(step + reach, self._newest) + 1) % _DEPTH
         around = self._marks[lines, MARGIN + sample - reach : MARGIN + sample + reach + 1]
-        return SkyAt(gain, bool((around == CLOUD).any()))
+        return SkyAt(gain, bool((around == CLOUD).any()), True)
 
     def observe(self, step: int, number: int, reference: Floats, test: Floats) -> None:
         """Both are padded rows with a mask last. The first QUAD components are read, which alignment samples too."""

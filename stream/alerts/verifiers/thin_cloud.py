@@ -9,14 +9,23 @@ from stream.tuning import tuned
 
 _LEAST_VEIL = tuned("wisp.least_veil", 0.15, "of usual ground's brightness", "Cloud a twentieth opaque adds this.")
 _LEAST_RATIO = tuned("wisp.least_ratio", 1.15, "factor", "Clear ground differs by about so much between passes.")
-_LEAST_WIDTH = tuned("wisp.least_width", 5, "pixels", "Anything narrower is smooth from the optics.")
-_WIDEST_OBJECT = tuned("wisp.widest_object", 9, "pixels", "A lorry and its blur. The network tells these from wisps.")
+_LEAST_WIDTH = tuned("wisp.least_width", 7, "pixels", "Anything narrower, such as a car, is smooth from the optics.")
+_WIDTH_AMID_CLOUD = tuned("wisp.width_amid_cloud", 5, "pixels", "Near other cloud a smooth spot is likelier a wisp.")
+_WIDEST_OBJECT = tuned("wisp.widest_object", 9, "pixels", "A lorry and its blur, or a car that has been softened.")
+_SOFTENED = 0.25
 _STEEPEST = tuned("wisp.steepest", 0.39, "share of the veil a pixel", "Even soft optics give an edge more.")
 _MOST_BEND = tuned("wisp.most_bend", 0.145, "share of the veil", "The optics bend a sharp edge by 0.15 or more.")
 _MOST_PATTERN = tuned("wisp.most_pattern", 0.9, "share", "More light keeps all of the ground's relative contrast.")
 _REACH = 4
-_DISCS = [cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side)) for side in (_LEAST_WIDTH, _WIDEST_OBJECT)]
 _FACTOR = 0.001
+
+
+def _least_width(candidate: Candidate) -> int:
+    if candidate.peaks.get("object", 0) > candidate.threshold:
+        return _WIDEST_OBJECT
+    if candidate.sky.is_cloudy:
+        return _WIDTH_AMID_CLOUD
+    return _WIDEST_OBJECT if candidate.softening > _SOFTENED else _LEAST_WIDTH
 
 
 def thin_cloud(candidate: Candidate) -> Verdict | None:
@@ -32,7 +41,7 @@ def thin_cloud(candidate: Candidate) -> Verdict | None:
         return None
     height = float(veil[line, sample] - np.sort(veil[present])[present.sum() // 8])
     region = region_around(veil > veil[line, sample] - 0.75 * height, line, sample)
-    disc = _DISCS[candidate.peaks.get("object", 0) > candidate.threshold]
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (_least_width(candidate),) * 2)
     if height < _LEAST_VEIL or not cv2.erode((region | ~present).view(np.uint8), disc)[region].any():
         return None
     # A bend counts only as far as both the pass and the veil show it, so the ground's own do not.

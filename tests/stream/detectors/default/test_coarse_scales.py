@@ -81,7 +81,8 @@ def test_raising_matches_its_twin(samples, kind, shift, reach):
 def test_a_coarse_score_becomes_the_fine_score_of_the_same_chance_over_its_share():
     own, fine = TailFit(5, 1e-3, 2.5, True), TailFit(2, 1e-2, 4, True)
     ring, out = Ring(16, row_width(65)), blank(65)
-    scale = merging.Rescaled(ring, SimpleNamespace(fit=own), SimpleNamespace(fit=fine), Merging(0, (1, 1), 0.1))
+    scorer = SimpleNamespace(scores=ring, tail=SimpleNamespace(fit=own), merging=Merging(0, (1, 1), 0.1), share=0.1)
+    scale = merging.Rescaled(scorer, SimpleNamespace(fit=fine))
     inner(ring[19], 65)[64] = own.score_at(1e-7)
     scale.merge_into(out, 19)
     assert scale.at(19, 64) == pytest.approx(fine.score_at(1e-6))
