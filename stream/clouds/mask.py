@@ -14,6 +14,7 @@ from stream.kernels.rings import MARGIN, row_width, zeros
 from stream.tuning import tuned
 
 _RIM = tuned("cloud.rim", 2, "pixels", "Cloud too thin to recognise still changes the spectrum.")
+_NEAR = tuned("cloud.near", 10, "pixels", "The coarser scorers compare a place with the ground this far around.")
 _BESIDE, _CLOUDY_LINES = 1, 200
 _OVER_BRIGHT_GROUND = tuned("cloud.over_bright_ground", 1.4, "factor", "Concrete and dry soil are no brighter.")
 _OVER_USUAL_GROUND = tuned("cloud.over_usual_ground", 2.5, "factor", "Cloud reflects 0.6, and usual ground 0.2.")
@@ -29,6 +30,7 @@ class SkyAt(NamedTuple):
 
     clear_gain: float = 1.0
     is_beside_cloud: bool = False
+    is_near_cloud: bool = False
     is_cloudy: bool = False
 
 
@@ -90,12 +92,14 @@ class CloudMask:
         self._newest, self._last_cloud = 0, -_CLOUDY_LINES
 
     def at(self, step: int, sample: int) -> SkyAt:
-        reach, gain = _RIM + _BESIDE, math.exp(self._sky.gain[0])
+        beside, near = (self._has_cloud_within(reach, step, sample) for reach in (_RIM + _BESIDE, _NEAR))
+        return SkyAt(math.exp(self._sky.gain[0]), beside, near, step < self._last_cloud + _CLOUDY_LINES)
+
+    def _has_cloud_within(self, reach: int, step: int, sample: int) -> bool:
         if step > self._last_cloud + reach or step - reach <= self._newest - _DEPTH:
-            return SkyAt(gain, False, step < self._last_cloud + _CLOUDY_LINES)
+            return False
         lines = np.arange(step - reach, min(step + reach, self._newest) + 1) % _DEPTH
-        around = self._marks[lines, MARGIN + sample - reach : MARGIN + sample + reach + 1]
-        return SkyAt(gain, bool((around == CLOUD).any()), True)
+        return bool((self._marks[lines, MARGIN + sample - reach : MARGIN + sample + reach + 1] == CLOUD).any())
 
     def observe(self, step: int, number: int, reference: Floats, test: Floats) -> None:
         """Both are padded rows with a mask last. The first QUAD components are read, which alignment samples too."""

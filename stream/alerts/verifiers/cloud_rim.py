@@ -7,4 +7,6 @@ _FACTOR = tuned("rim.factor", 0.3, "factor", "A strong candidate beside cloud is
 
 
 def beside_cloud(candidate: Candidate) -> Verdict | None:
-    return Verdict(_FACTOR, "cloud") if candidate.sky.is_beside_cloud else None
+    is_coarse = candidate.peaks.get("fine", 0) <= candidate.threshold
+    is_doubtful = candidate.sky.is_beside_cloud or (is_coarse and candidate.sky.is_near_cloud)
+    return Verdict(_FACTOR, "cloud") if is_doubtful else None
