@@ -1,20 +1,21 @@
 """Decides when an object is reported: at once, again whenever it has doubled, and at its end."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from stream.alerts.candidate import Candidate, Verifier
 from stream.alerts.cap import AlertCap
-from stream.alerts.grouping import Blob, Grouper, Rows
+from stream.alerts.grouping import MOST_PEAK_PIXELS, Blob, Grouper, Rows
 from stream.alerts.verification import Verification
 from stream.records import Alert, Flight
 from stream.settings import Settings
 from stream.statistics.tail import TailFit
 
 _ASSUMED_LINE_RATE = 100.0
+_MEASURED_KEPT = 32
 
 
 class Describes(Protocol):
@@ -42,6 +43,7 @@ class Alerter:
         self._cap = AlertCap(settings.max_alerts_per_second) if settings.max_alerts_per_second else None
         self._grouper = Grouper()
         self._offered: dict[Blob, float] = {}
+        self._measured: deque[Blob] = deque(maxlen=_MEASURED_KEPT)
         self._fit: TailFit | None = None
         self._line, self._threshold = 0, math.inf
 
@@ -94,6 +96,8 @@ class Alerter:
                 last and (blob.pixels == last.pixels or not (final or self._is_due(blob, blob.report)))
             ):
                 continue
+            if last is None and self._is_part_of_another(blob):
+                continue
             if last is None and not self._verification.passes(blob, self._threshold, describer.candidate, final):
                 continue
             significance = self._fit.significance(blob.score * blob.credence) if self._fit else math.nan
@@ -103,7 +107,13 @@ class Alerter:
                 self.next_id += 1
             alerts.append(describer.describe(blob, last, last.id if last else self.next_id - 1, significance))
             blob.report = _Report(alerts[-1], self._line)
+            if blob.is_measured and last is None:
+                self._measured.append(blob)
         return alerts
+
+    def _is_part_of_another(self, blob: Blob) -> bool:
+        """A long vehicle can have a peak at each end."""
+        return blob.pixels <= MOST_PEAK_PIXELS and any(other.holds(*blob.peak) for other in self._measured)
 
     def _is_due(self, blob: Blob, report: _Report) -> bool:
         return blob.pixels >= 2 * report.alert.pixels and self._line - report.line >= 6

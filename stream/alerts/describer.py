@@ -9,7 +9,7 @@ import numpy as np
 from stream.alerts.candidate import Candidate, cut_patch
 from stream.alerts.direction import direction_of
 from stream.alerts.explainer import SPECTRAL_SCORES, Explainer
-from stream.alerts.grouping import Blob
+from stream.alerts.grouping import MOST_PEAK_PIXELS, Blob
 from stream.alerts.palette import palette_of
 from stream.alerts.pictures import Pictures, colour_channels, colour_matrix, stretch_of
 from stream.arrays import Doubles, Floats
@@ -32,7 +32,7 @@ from stream.spectra.bands import resampling_matrix, share_bands
 # The peak is somewhere in its pixel, and the detections' centre is off the object's by this share of its size.
 _PIXEL_ERROR, _CENTRE_ERROR = math.sqrt(1 / 6), 0.1
 _MEASURED_EVERY = 32
-_MARKING_PEAKS, _MOST_PEAK_PIXELS = ("object", "medium"), 4
+_MARKING_PEAKS = "object", "medium"
 
 
 @dataclass(frozen=True)
@@ -222,7 +222,7 @@ class Describer:
 
     def _measure(self, blob: Blob, seen: Witness) -> tuple[float, float]:
         """Lines and samples from its peak to its centre. If only a peak of it was marked, its box is widened too."""
-        is_peak_alone = seen.raised_by in _MARKING_PEAKS and blob.pixels <= _MOST_PEAK_PIXELS
+        is_peak_alone = seen.raised_by in _MARKING_PEAKS and blob.pixels <= MOST_PEAK_PIXELS
         if is_peak_alone and (extent := self.candidate(blob, 0).extent).is_whole:
             blob.reach(*extent[:4])
             return (extent.top + extent.bottom) / 2, (extent.left + extent.right) / 2

@@ -10,6 +10,8 @@ from stream.kernels.compiler import brief_allocating_kernel, brief_kernel
 
 # Detections this many lines or samples apart still join, so that a textured object stays whole.
 LINK = 3
+# A scorer that marks only its peaks gives an object no more detections than this.
+MOST_PEAK_PIXELS = 4
 
 # A line's scores, and the two rows of `Detector.outlines`.
 Rows = tuple[Floats, Floats, Floats]
@@ -35,6 +37,8 @@ class Blob:
     verified_score: float = -np.inf
     credence: float = 1.0
     dropped_for: str | None = None
+    # Whether its box has been widened to the change around its peak.
+    is_measured: bool = False
     is_crowded_out: bool = False
 
     @property
@@ -49,12 +53,15 @@ class Blob:
 
     def reach(self, top: int, bottom: int, left: int, right: int) -> None:
         """Widen its box to hold these lines and samples from its peak."""
-        line, sample = self.peak
+        (line, sample), self.is_measured = self.peak, True
         self.first_line, self.last_line = min(self.first_line, line + top), max(self.last_line, line + bottom)
         self.first_sample, self.last_sample = (
             min(self.first_sample, sample + left),
             max(self.last_sample, sample + right),
         )
+
+    def holds(self, line: int, sample: int) -> bool:
+        return self.first_line <= line <= self.last_line and self.first_sample <= sample <= self.last_sample
 
     def absorb(self, other: "Blob") -> None:
         if other.score > self.score:

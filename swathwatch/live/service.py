@@ -53,7 +53,7 @@ SLOW_START_S = 4.0
 # How long a sink's thread may keep the interpreter from the detector's.
 SWITCH_INTERVAL_S = 0.0005
 # With nothing to do, the detector lets a few lines gather. Lines scored back to back find the caches warm.
-GATHER_S, GATHER_SHARE_OF_BOUND = float(os.environ.get("GATHER", 0.008)), 0.02
+GATHER_S, GATHER_SHARE_OF_BOUND = 0.008, 0.02
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 

@@ -77,6 +77,7 @@ def test_an_alert_of_the_network_spans_its_vehicle():
     alerts = [alert for alert in fly(*unlike_passes(CORNERS), preset="vehicles").alerts if alert.raised_by == "object"]
     sides = [(alert.last_line - alert.first_line + 1, alert.last_sample - alert.first_sample + 1) for alert in alerts]
     assert len(sides) >= 6
+    assert len({(round(alert.line / 10), alert.sample > 60) for alert in alerts}) == len(alerts)
     assert np.median(sides, axis=0) == pytest.approx((3, 7), abs=2)
 
 
