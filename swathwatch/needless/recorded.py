@@ -10,8 +10,8 @@ from stream.settings import Settings
 from swathwatch.needless import positions
 from swathwatch.needless.detection import idle_in_detection
 from swathwatch.needless.reading import idle_in_reading
-from swathwatch.needless.same_pass import given, warn_if_its_own_reference
-from swathwatch.needless.telling import warn
+from swathwatch.needless.same_pass import warn_if_its_own_reference
+from swathwatch.needless.telling import given, warn
 
 
 def warn_of_flight(
