@@ -52,8 +52,6 @@ CATCH_UP_GRACE_S = 3.0
 SLOW_START_S = 4.0
 # How long a sink's thread may keep the interpreter from the detector's.
 SWITCH_INTERVAL_S = 0.0005
-# With nothing to do, the detector lets a few lines gather. Lines scored back to back find the caches warm.
-GATHER_S, GATHER_SHARE_OF_BOUND = 0.008, 0.02
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -220,10 +218,8 @@ class _Service:
 
     def _serve(self) -> None:
         processor, plan = self.processor, self._plan
-        upkeep_s, gather_s = 0.0, min(GATHER_S, GATHER_SHARE_OF_BOUND * plan.timing.max_latency_ms / 1000)
+        upkeep_s = 0.0
         while not self.stopping and not (plan.once and processor.ended):
-            if processor.vitals.flying and not len(self._backlog):
-                time.sleep(gather_s)
             processor.step()
             if processor.vitals.alive_s >= upkeep_s:
                 upkeep_s = processor.vitals.alive_s + 1
