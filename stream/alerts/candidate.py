@@ -15,8 +15,10 @@ from stream.alerts.palette import Palette
 from stream.arrays import Doubles, Floats, Mask
 from stream.clouds.mask import SkyAt
 from stream.kernels.rings import MARGIN, PairRing
+from stream.tuning import tuned
 
 PATCH_REACH = 12
+_GLARING = tuned("verify.glaring", 20.0, "times the threshold", "A shadow's verdict takes a tenth, and drops no more.")
 
 
 class Patch(NamedTuple):
@@ -67,6 +69,11 @@ class Candidate:
     @cached_property
     def extent(self) -> Extent:
         return extent_of(self.passes, self.patch.present)
+
+    @property
+    def is_glaring(self) -> bool:
+        """Whether it is too strong for light, a shift or plants to explain. Their verifiers then spare the time."""
+        return self.blob.score > _GLARING * self.threshold
 
     @property
     def is_detail_alone(self) -> bool:

@@ -10,6 +10,7 @@ from stream.tuning import tuned
 
 _LEVEL = tuned("extent.level", 0.45, "share of the peak's change", "A blurred edge passes a half at its true place.")
 _LEVEL_AMID_CHANGES = 0.7
+_LEAST_SPREAD = tuned("extent.least_spread", 0.1, "share of the widest", "A quiet component holds mostly noise.")
 _AROUND = np.ones((3, 3), np.uint8)
 
 
@@ -24,10 +25,15 @@ class Extent(NamedTuple):
 
 
 def extent_of(passes: Floats, present: Mask) -> Extent:
-    """From (2, components, lines, samples) with the peak in the middle. What changed all over the patch is left out."""
+    """From (2, components, lines, samples) with the peak in the middle.
+
+    Each component's change is taken from its median over the patch, in units of its spread there.
+    """
     change, middle = passes[1] - passes[0], len(present) // 2
     usual = np.sort(change[:, ::3, ::3][:, present[::3, ::3]])
-    change -= usual[:, usual.shape[1] // 2, None, None] if usual.size else 0
+    if usual.size:
+        low, median, high = (usual[:, usual.shape[1] * quarter // 4, None, None] for quarter in (1, 2, 3))
+        change = (change - median) / (high - low + _LEAST_SPREAD * (high - low).max() + 1e-20)
     size = np.sqrt(np.einsum("cls,cls->ls", change, change)) * present
     near = size[middle - 1 : middle + 2, middle - 1 : middle + 2]
     line, sample = (middle - 1 + int(index) for index in divmod(near.argmax(), 3))

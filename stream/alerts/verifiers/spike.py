@@ -10,6 +10,8 @@ _MOST_LEFT = tuned(
 )
 # Interpolating the reference spreads a spike of its own over several pixels.
 _LEAST_SCALE, _MOST_SCALE = 0.2, 1.5
+# Three pixels side by side with this share of the distance are no fault of one, so no spectrum need be read.
+_BROAD = 0.3
 _REACH = 6
 _NEAR = slice(PATCH_REACH - _REACH, PATCH_REACH + _REACH + 1)
 # Lines and samples from the peak. A candidate's first detection can lie a line before the spike, or beside it.
@@ -37,6 +39,8 @@ def spike(candidate: Candidate) -> Verdict | None:
     offsets = (both[:, lines, samples] - mean) * present[lines, samples]
     distances = (offsets * (precision @ offsets)).sum(axis=0)
     oddest = int(distances.argmax())
+    if (distances[3:] > _BROAD * distances[oddest]).all():
+        return None
     signature = candidate.spike_signature(*_SUSPECTS[oddest].tolist())
     in_either = np.zeros((2, len(both)))
     in_either[0, : len(signature)], in_either[1, len(signature) :] = -signature, signature

@@ -109,7 +109,7 @@ class Objects:
         self._odds, self._weight = _WEIGHING["vehicles" if is_preset else "objects"]
         unlikeness = min(max((_ALIKE - likeness) / (_ALIKE - _UNLIKE), 0), 1) if pixel_m < _COARSEST_M else 0.0
         self._unlikeness = 1.0 if is_preset else unlikeness
-        is_wanted = self._unlikeness > 0 and (is_preset or self._context.effort > 0)
+        is_wanted = self._unlikeness > 0
         if not is_wanted:
             self._refilled_at = step + LOOK_AHEAD + 2
         self._lines += 1

@@ -88,3 +88,8 @@ def test_the_extent_ignores_a_change_of_the_whole_patch_and_says_when_it_is_cut_
     passes[1, :, 11:16, 6:14] += 30
     present[:lines_known] = True
     assert extent_of(passes.astype(np.float32), present) == (-1, bottom, -6, 1, is_whole)
+
+
+def test_the_lowest_effort_still_finds_vehicles_between_unlike_passes():
+    flown = fly(*unlike_passes(CORNERS), before_line=lambda engine, n: setattr(engine, "effort", 0 if n > 20 else 2))
+    assert sum(bool(flown.near((line + 1, sample + 4), 4)) for line, sample in CORNERS) >= 3
