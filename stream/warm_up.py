@@ -5,9 +5,11 @@ import os
 
 import numpy as np
 
+from stream.alerts.candidate import PATCH_REACH
 from stream.alerts.comparisons import detail_of, shading_of
 from stream.alerts.describer import at_knots
 from stream.alerts.explainer import sharpest_band, strong_ranges
+from stream.alerts.verifiers.spike import whiten_suspects
 from stream.clouds.mask import fill_near_cloud
 from stream.coverage.faults import blank_marked, count_causes, mark_absent
 from stream.coverage.fence import Fence
@@ -53,6 +55,8 @@ def compile_kernels(settings: Settings) -> None:
     patch, present = np.ones((2, 1, 9, 9), np.float32), np.ones((9, 9), bool)
     shading_of(patch, present)
     detail_of(patch, present, present)
+    side = 2 * PATCH_REACH + 1
+    whiten_suspects(np.ones((1, side, side), np.float32), np.ones((side, side), bool), np.ones((1, 1)), np.ones((6, 1)))
     if hasattr(os, "pread"):
         read_runs(-1, 0, 0, np.zeros((0, 0), np.uint8))
 

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from stream.alerts.candidate import Candidate, Verifier
 from stream.alerts.cap import AlertCap
-from stream.alerts.grouping import MOST_PEAK_PIXELS, Blob, Grouper, Rows
+from stream.alerts.grouping import LINK, MOST_PEAK_PIXELS, Blob, Grouper, Rows
 from stream.alerts.verification import Verification
 from stream.records import Alert, Flight
 from stream.settings import Settings
@@ -113,6 +113,8 @@ class Alerter:
 
     def _is_part_of_another(self, blob: Blob) -> bool:
         """A long vehicle can have a peak at each end."""
+        while self._measured and self._measured[0].last_line < self._line - LINK:
+            self._measured.popleft()
         return blob.pixels <= MOST_PEAK_PIXELS and any(other.holds(*blob.peak) for other in self._measured)
 
     def _is_due(self, blob: Blob, report: _Report) -> bool:

@@ -57,7 +57,7 @@ class Candidate:
     @cached_property
     def passes(self) -> Floats:
         """(2, components, lines, samples): the reference, then the test."""
-        return np.array(self.patch[:2], np.float32)
+        return np.array(self.patch[:2], np.float32, order="C")
 
     @cached_property
     def ground(self) -> Mask:
@@ -68,23 +68,31 @@ class Candidate:
 
     @cached_property
     def extent(self) -> Extent:
-        return extent_of(self.passes, self.patch.present)
+        return extent_of(self.patch.test - self.patch.reference, self.patch.present)
+
+    @cached_property
+    def raised_by(self) -> set[str]:
+        return {name for name, peak in self.peaks.items() if peak > self.threshold}
 
     @property
-    def is_glaring(self) -> bool:
-        """Whether it is too strong for light, a shift or plants to explain. Their verifiers then spare the time."""
-        return self.blob.score > _GLARING * self.threshold
+    def is_network_alone(self) -> bool:
+        """Whether only the object network raised it, which has learnt what shadows, lean and plants look like."""
+        return self.raised_by == {"object"}
+
+    @property
+    def is_beyond_explaining(self) -> bool:
+        """Whether light, a shift and plants need not be tried: it is too strong, or the network has weighed them."""
+        return self.blob.score > _GLARING * self.threshold or self.is_network_alone
 
     @property
     def is_detail_alone(self) -> bool:
         """Whether only local contrast raised it. A large faint object, or camouflage, keeps the ground's detail."""
-        return not any(peak > self.threshold for name, peak in self.peaks.items() if name not in ("fine", "medium"))
+        return self.raised_by <= {"fine", "medium"}
 
     @property
     def is_remainder_alone(self) -> bool:
         """Whether only the whole spectrum raised it. The patch then does not show what changed."""
-        raised_by = {name for name, peak in self.peaks.items() if peak > self.threshold}
-        return bool(raised_by) and raised_by <= set(SPECTRAL_SCORES)
+        return bool(self.raised_by) and self.raised_by <= set(SPECTRAL_SCORES)
 
     def through(self, matrix: Floats) -> Floats:
         """(2, rows, lines, samples) from one of the palette's matrices, and 0 where absent."""
@@ -125,5 +133,6 @@ def cut_patch(ring: PairRing, newest: int, step: int, sample: int) -> Patch:
     """Lines that the ring does not hold, yet or any more, are absent."""
     steps, left = np.arange(step - PATCH_REACH, step + PATCH_REACH + 1), MARGIN + sample - PATCH_REACH
     is_held = (steps <= newest) & (steps > newest - ring.depth)
-    rows = ring.data[steps % ring.depth, :, left : left + len(steps)].transpose(1, 0, 2) * is_held[:, None]
-    return Patch(rows[ring.reference_rows], rows[ring.test_rows], rows[-1] > 0)
+    rows = ring.data[steps % ring.depth, :, left : left + len(steps)].transpose(1, 0, 2)
+    rows[:, ~is_held] = 0
+    return Patch(rows[ring.reference_rows], rows[ring.test_rows], np.ascontiguousarray(rows[-1] > 0))

@@ -24,17 +24,17 @@ class Extent(NamedTuple):
     is_whole: bool
 
 
-def extent_of(passes: Floats, present: Mask) -> Extent:
-    """From (2, components, lines, samples) with the peak in the middle.
+def extent_of(change: Floats, present: Mask) -> Extent:
+    """From the test less the reference, as (components, lines, samples) with the peak in the middle.
 
     Each component's change is taken from its median over the patch, in units of its spread there.
     """
-    change, middle = passes[1] - passes[0], len(present) // 2
+    middle = len(present) // 2
     usual = np.sort(change[:, ::3, ::3][:, present[::3, ::3]])
     if usual.size:
         low, median, high = (usual[:, usual.shape[1] * quarter // 4, None, None] for quarter in (1, 2, 3))
         change = (change - median) / (high - low + _LEAST_SPREAD * (high - low).max() + 1e-20)
-    size = np.sqrt(np.einsum("cls,cls->ls", change, change)) * present
+    size = np.sqrt(np.square(change).sum(axis=0)) * present
     near = size[middle - 1 : middle + 2, middle - 1 : middle + 2]
     line, sample = (middle - 1 + int(index) for index in divmod(near.argmax(), 3))
     is_outermost = cv2.erode(present.view(np.uint8), _AROUND, borderValue=(0,)) == 0

@@ -13,7 +13,7 @@ CALM_S = 30.0
 REUSED_BLOCK_BYTES = 24 << 20
 # glibc would give back more than this by itself, in the middle of whichever line freed it.
 KEPT_FREE_BYTES = 1 << 30
-READY_BYTES = 112 << 20
+READY_BYTES = 240 << 20
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 

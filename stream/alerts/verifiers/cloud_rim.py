@@ -7,6 +7,5 @@ _FACTOR = tuned("rim.factor", 0.3, "factor", "A strong candidate beside cloud is
 
 
 def beside_cloud(candidate: Candidate) -> Verdict | None:
-    is_coarse = candidate.peaks.get("fine", 0) <= candidate.threshold
-    is_doubtful = candidate.sky.is_beside_cloud or (is_coarse and candidate.sky.is_near_cloud)
+    is_doubtful = candidate.sky.is_beside_cloud or (candidate.sky.is_near_cloud and "fine" not in candidate.raised_by)
     return Verdict(_FACTOR, "cloud") if is_doubtful else None

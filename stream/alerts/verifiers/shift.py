@@ -13,7 +13,7 @@ _REACH = 2
 
 
 def leftover_shift(candidate: Candidate) -> Verdict | None:
-    if candidate.is_glaring:
+    if candidate.is_beyond_explaining:
         return None
     if not candidate.is_detail_alone:
         return _explained_change(candidate)

@@ -21,7 +21,7 @@ _FACTOR = 0.001
 
 
 def _least_width(candidate: Candidate) -> int:
-    if candidate.peaks.get("object", 0) > candidate.threshold:
+    if "object" in candidate.raised_by:
         return _WIDEST_OBJECT
     if candidate.sky.is_cloudy:
         return _WIDTH_AMID_CLOUD
@@ -30,6 +30,8 @@ def _least_width(candidate: Candidate) -> int:
 
 def thin_cloud(candidate: Candidate) -> Verdict | None:
     if candidate.peaks.get("fine", 0) > 2 * candidate.threshold:  # Something is sharp here.
+        return None
+    if candidate.is_network_alone and not candidate.sky.is_cloudy:
         return None
     brightness = candidate.through(candidate.palette.brightness[None])[:, 0]
     brightness[1] /= candidate.sky.clear_gain

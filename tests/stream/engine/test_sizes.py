@@ -87,7 +87,7 @@ def test_the_extent_ignores_a_change_of_the_whole_patch_and_says_when_it_is_cut_
     passes[1] += 40
     passes[1, :, 11:16, 6:14] += 30
     present[:lines_known] = True
-    assert extent_of(passes.astype(np.float32), present) == (-1, bottom, -6, 1, is_whole)
+    assert extent_of(np.float32(passes[1] - passes[0]), present) == (-1, bottom, -6, 1, is_whole)
 
 
 def test_the_lowest_effort_still_finds_vehicles_between_unlike_passes():
