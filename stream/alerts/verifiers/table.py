@@ -11,11 +11,13 @@ from stream.alerts.verifiers.shadow import moved_shadow
 from stream.alerts.verifiers.shift import leftover_shift
 from stream.alerts.verifiers.size import WrongSize
 from stream.alerts.verifiers.spike import spike
+from stream.alerts.verifiers.stripe import stripe
 from stream.alerts.verifiers.thin_cloud import thin_cloud
 from stream.settings import Settings
 
 VERIFIERS: tuple[Verifier, ...] = (
     spike,
+    stripe,
     beside_cloud,
     thin_cloud,
     moved_shadow,

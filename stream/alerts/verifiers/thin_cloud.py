@@ -17,7 +17,7 @@ _STEEPEST = tuned("wisp.steepest", 0.39, "share of the veil a pixel", "Even soft
 _MOST_BEND = tuned("wisp.most_bend", 0.145, "share of the veil", "The optics bend a sharp edge by 0.15 or more.")
 _MOST_PATTERN = tuned("wisp.most_pattern", 0.9, "share", "More light keeps all of the ground's relative contrast.")
 _REACH = 4
-_FACTOR = 0.001
+_FACTOR, _FACTOR_UNDER_CLEAR_SKY = 0.001, 0.3
 
 
 def _least_width(candidate: Candidate) -> int:
@@ -31,7 +31,7 @@ def _least_width(candidate: Candidate) -> int:
 def thin_cloud(candidate: Candidate) -> Verdict | None:
     if candidate.peaks.get("fine", 0) > 2 * candidate.threshold:  # Something is sharp here.
         return None
-    if candidate.is_network_alone and not candidate.sky.is_cloudy:
+    if not candidate.sky.is_cloudy and (candidate.is_beyond_explaining or "fine" in candidate.raised_by):
         return None
     brightness = candidate.through(candidate.palette.brightness[None])[:, 0]
     brightness[1] /= candidate.sky.clear_gain
@@ -58,4 +58,5 @@ def thin_cloud(candidate: Candidate) -> Verdict | None:
             return None
     inside = region & (other > 0)
     kept, pattern = own_bends[inside] / own[inside], other_bends[inside] / other[inside]
-    return Verdict(_FACTOR, "cloud") if kept @ pattern <= _MOST_PATTERN * (pattern @ pattern) else None
+    factor = _FACTOR if candidate.sky.is_cloudy else _FACTOR_UNDER_CLEAR_SKY
+    return Verdict(factor, "cloud") if kept @ pattern <= _MOST_PATTERN * (pattern @ pattern) else None

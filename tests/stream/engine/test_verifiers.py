@@ -1,5 +1,7 @@
 """Each verifier drops what it is for, and keeps the object that looks most like that."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -26,7 +28,7 @@ def painted(ground, cover, spectrum):
     return ground + cover * (spectrum[:, None, None] - ground)
 
 
-def reasons(reference, test, beside_cloud=False):
+def reasons(reference, test, beside_cloud=False, **fields):
     """Of the verifiers that would drop a candidate at twice the threshold. Components are the bands themselves."""
     bands, rng = len(reference), np.random.default_rng(1)
     rows = np.eye(bands, bands + 1, dtype=np.float32)
@@ -34,6 +36,7 @@ def reasons(reference, test, beside_cloud=False):
     noisy = ((each + 0.03 * rng.normal(size=each.shape)).astype(np.float32) for each in (reference, test))
     patch = Patch(*noisy, np.ones((SIDE, SIDE), bool))
     candidate = Candidate(Blob(0, 0, 0, 0), 1.0, {}, lambda: patch, palette, SkyAt(1.0, beside_cloud))
+    candidate = replace(candidate, **fields)
     return {verdict.reason for verifier in VERIFIERS if (verdict := verifier(candidate)) and verdict.factor <= 0.5}
 
 
@@ -90,6 +93,31 @@ def test_a_wisp_is_cloud_and_a_white_object_is_not(ground):
     assert "cloud" in reasons(ground, painted(ground, box((9, 16), (9, 16), 2.5), np.full(8, 60.0)))
     for lines, samples, blur in (((9, 16), (11, 14), 1.0), ((6, 19), (6, 19), 0.7)):
         assert reasons(ground, painted(ground, box(lines, samples, blur), np.full(8, 60.0))) == set()
+
+
+def test_a_glaring_soft_spot_is_a_wisp_only_under_a_cloudy_sky(ground):
+    test, glaring = painted(ground, box((9, 16), (9, 16), 2.5), np.full(8, 60.0)), Blob(0, 0, 0, 0, score=100.0)
+    assert reasons(ground, test, blob=glaring) == set()
+    assert reasons(ground, test, blob=glaring, sky=SkyAt(is_cloudy=True)) == {"cloud"}
+
+
+def test_near_cloud_only_the_coarser_scorers_are_doubted(ground):
+    test, sky = painted(ground, 0.3 * box((12, 14), (12, 14)), PAINT), SkyAt(is_near_cloud=True)
+    assert [reasons(ground, test, sky=sky, peaks={name: 2.0}) for name in ("fine", "broad")] == [set(), {"cloud"}]
+
+
+def test_a_stripe_is_dropped_and_an_object_on_it_is_kept(ground):
+    striped, with_bands = ground.copy(), {"spike_signature": lambda lines, samples: np.zeros(8)}
+    striped[3, :, PATCH_REACH] = 45
+    assert reasons(ground, striped, **with_bands) == {"stripe"}
+    assert reasons(ground, painted(striped, 0.3 * box((12, 14), (12, 14)), PAINT), **with_bands) == set()
+
+
+@pytest.mark.parametrize("raised_by", ["broad", "spectral"])
+def test_a_shift_explains_a_coarse_candidate_but_not_a_large_faint_object(ground, raised_by):
+    before, peaks = painted(ground, box((11, 14), (11, 14), 0.7), PAINT), {raised_by: 2.0}
+    assert "shift" in reasons(before, np.roll(before, 1, axis=2), peaks=peaks)
+    assert reasons(before, painted(before, 0.1 * box((6, 19), (6, 19)), PAINT), peaks=peaks) == set()
 
 
 def test_in_flight_moved_shadows_are_counted_and_their_scores_lowered():
