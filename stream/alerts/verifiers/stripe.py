@@ -7,12 +7,13 @@ from stream.tuning import tuned
 
 _LEAST_STEADINESS = tuned("stripe.least_steadiness", 1.5, "mean over spread", "Ground along the track gives under 1.")
 _MOST_EXCESS = tuned("stripe.most_excess", 3.0, "times the stripe", "More than this is an object on the stripe.")
+_MOST_SPREADS = 4.0
 _FEWEST_LINES, _GUARD, _ASIDE = 8, 2, 2
 _FACTOR = 0.1
 
 
 def stripe(candidate: Candidate) -> Verdict | None:
-    """Whether a sample at the peak differs from those beside it, in one component, as much before and after the peak."""
+    """Whether a sample at the peak differs from those beside it as much before and after the peak as at it."""
     if candidate.spike_signature is None or candidate.is_beyond_explaining:
         return None
     columns = slice(PATCH_REACH - 1 - _ASIDE, PATCH_REACH + 2 + _ASIDE)
@@ -24,5 +25,7 @@ def stripe(candidate: Candidate) -> Verdict | None:
     ridges = change[..., _ASIDE:-_ASIDE] - (change[..., : -2 * _ASIDE] + change[..., 2 * _ASIDE :]) / 2
     height, spread = ridges[:, is_away].mean(axis=1), ridges[:, is_away].std(axis=1)
     is_steady = np.abs(height) > _LEAST_STEADINESS * spread
-    is_within = np.abs(ridges[:, PATCH_REACH] - height) <= _MOST_EXCESS * np.maximum(np.abs(height), spread)
+    is_within = np.abs(ridges[:, PATCH_REACH] - height) <= np.maximum(
+        _MOST_EXCESS * np.abs(height), _MOST_SPREADS * spread
+    )
     return Verdict(_FACTOR, "stripe") if is_steady.any() and is_within.all() else None

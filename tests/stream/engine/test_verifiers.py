@@ -108,7 +108,7 @@ def test_near_cloud_only_the_coarser_scorers_are_doubted(ground):
 
 def test_a_stripe_is_dropped_and_an_object_on_it_is_kept(ground):
     striped, with_bands = ground.copy(), {"spike_signature": lambda lines, samples: np.zeros(8)}
-    striped[3, :, PATCH_REACH] = 45
+    striped[6, :, PATCH_REACH] = 30
     assert reasons(ground, striped, **with_bands) == {"stripe"}
     assert reasons(ground, painted(striped, 0.3 * box((12, 14), (12, 14)), PAINT), **with_bands) == set()
 
