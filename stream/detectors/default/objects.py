@@ -31,7 +31,7 @@ _COMMONEST = tuned("objects.commonest", 2e-3, "chance", "Commoner log odds would
 _WEIGHING = {
     "objects": (
         tuned("objects.odds", 3.5, "log odds", "Four in five alerts above this are right in towns."),
-        tuned("objects.others", 0.45, "factor", "A glaring object of one pixel must still pass."),
+        tuned("objects.others", 0.8, "factor", "Less loses foreign objects of a pixel or two between real dates."),
     ),
     "vehicles": (
         tuned("vehicles.odds", 2.8, "log odds", "Three in four alerts above this are right in towns."),
