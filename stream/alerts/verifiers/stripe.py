@@ -18,7 +18,8 @@ def stripe(candidate: Candidate) -> Verdict | None:
         return None
     columns = slice(PATCH_REACH - 1 - _ASIDE, PATCH_REACH + 2 + _ASIDE)
     patch = candidate.patch
-    change, is_away = patch.test[..., columns] - patch.reference[..., columns], patch.present[:, columns].all(axis=1)
+    change = patch.test[..., columns] - patch.reference[..., columns]
+    is_away = np.asarray(patch.present[:, columns].all(axis=1))
     is_away[PATCH_REACH - _GUARD : PATCH_REACH + _GUARD + 1] = False
     if is_away.sum() < _FEWEST_LINES:
         return None
