@@ -19,7 +19,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-import psutil
+from side_by_side import LOCK_ON_LINES, fly
 from throughput import BANDS, SAMPLES, real_ground
 
 from sensors.files.opening import open_reference
@@ -37,7 +37,7 @@ from swathwatch.bench.rig import Rig
 from swathwatch.threads import keep_libraries_to_one_thread
 
 EFFORTS = range(FULL_EFFORT, -1, -1)
-LINE_RATE, LINES, LOCK_ON_LINES, ROUNDS = 432, 2500, 500, 3
+LINES, ROUNDS = 2500, 3
 HELD_EFFORT = "SWATHWATCH_HELD_EFFORT"
 # The side of an object in pixels, and the share of each of them that it fills.
 OBJECTS = ((9, 1.0), (3, 1.0), (3, 0.1), (1, 1.0), (1, 0.25), (1, 0.1))
@@ -70,19 +70,6 @@ def engine_ms(imagery, effort):
     return 1000 * spent_s / (LINES - LOCK_ON_LINES)
 
 
-def live_ms(rig):
-    process, spent_s = psutil.Process(rig.processor.process.pid), []
-
-    def watched(lines):
-        for line in lines:
-            if line.number in (LOCK_ON_LINES, LINES - 1):
-                spent_s.append(sum(process.cpu_times()[:2]))
-            yield line
-
-    rig.fly(LINES, LINE_RATE, watched)
-    return 1000 * (spent_s[1] - spent_s[0]) / (LINES - LOCK_ON_LINES)
-
-
 def print_costs(name, rounds):
     """Each round has a time for each effort, the full one first."""
     for effort, times_ms in zip(EFFORTS, np.transpose(rounds), strict=True):
@@ -98,7 +85,7 @@ def cost():
         for effort in EFFORTS:
             os.environ[HELD_EFFORT] = str(effort)
             rigs.append(stack.enter_context(Rig(imagery, ["--overload=wait"], Path(__file__).stem)))
-        print_costs("the live processor", [[live_ms(rig) for rig in rigs] for _ in range(ROUNDS)])
+        print_costs("the live processor", [[fly(rig, LINES)[0] for rig in rigs] for _ in range(ROUNDS)])
 
 
 def found_and_false(simulation, effort):

@@ -50,20 +50,20 @@ def imagery_for(kind, folder):
     return dataclasses.replace(imagery, reference=folder / "town.hdr", test=town(rng, 2020).transpose(0, 2, 1).copy())
 
 
-def fly(rig):
+def fly(rig, count=LINES):
     """Milliseconds for a line, private memory in MB, and the trial."""
     process, readings = psutil.Process(rig.processor.process.pid), []
 
     def watched(lines):
         for line in lines:
-            if line.number in (LOCK_ON_LINES, LINES - 1):
+            if line.number in (LOCK_ON_LINES, count - 1):
                 memory = process.memory_info()
                 readings.append((sum(process.cpu_times()[:2]), (memory.rss - memory.shared) / 1e6))
             yield line
 
-    trial = rig.fly(LINES, LINE_RATE, watched)
+    trial = rig.fly(count, LINE_RATE, watched)
     (began_s, _), (ended_s, memory_mb) = readings
-    return 1000 * (ended_s - began_s) / (LINES - LOCK_ON_LINES), memory_mb, trial
+    return 1000 * (ended_s - began_s) / (count - LOCK_ON_LINES), memory_mb, trial
 
 
 def compare(imagery, other_python):

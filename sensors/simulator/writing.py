@@ -21,7 +21,6 @@ from stream.reference.raster import MapGrid
 TRUTH_VERSION = 1
 CAMERA_FILE, LOG_FILE = "camera.toml", "navigation.csv"
 _OTHER_FILES = ("truth_mask.png", "ignore_mask.png", LOG_FILE, CAMERA_FILE, "cloud_mask.png")
-_NOTE = SIMULATED_FIELDS
 _LOG_HEADER = "line,unix_time_s,lon,lat,height_m,roll_deg,pitch_deg,heading_deg"
 _LOG_FORMATS = ("%d", "%.6f", "%.10f", "%.10f", "%.4f", "%.6f", "%.6f", "%.6f")
 
@@ -45,17 +44,19 @@ def write_simulation(simulation: Simulation, folder: Path) -> FlightPaths:
 
 
 def write_reference(simulation: Simulation, header: Path) -> None:
-    _write_pass(header, simulation.reference_pass, "bip", simulation.reference_wavelengths_nm, simulation.grid, _NOTE)
+    _write_pass(
+        header, simulation.reference_pass, "bip", simulation.reference_wavelengths_nm, simulation.grid, SIMULATED_FIELDS
+    )
 
 
 def write_flight(simulation: Simulation, folder: Path) -> None:
     """The test pass, with its navigation and its truth."""
     paths = flight_paths(folder)
     mask, ignored, log, _, clouds = map(folder.joinpath, _OTHER_FILES)
-    fields = _NOTE | {"line rate": repr(simulation.scenario.lines_per_second)}
+    fields = SIMULATED_FIELDS | {"line rate": repr(simulation.scenario.lines_per_second)}
     _write_pass(paths.test, simulation.test_pass, "bil", simulation.flight.wavelengths_nm, None, fields)
     if route := simulation.route:
-        write_envi(paths.locations, route.positions, extra=_NOTE | LOCATION_FIELDS)
+        write_envi(paths.locations, route.positions, extra=SIMULATED_FIELDS | LOCATION_FIELDS)
         _write_log(log, simulation, route)
 
     truth = simulation.truth

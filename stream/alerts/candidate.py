@@ -28,6 +28,9 @@ class Patch(NamedTuple):
     test: Floats
     present: Mask
 
+    def extent(self) -> Extent:
+        return extent_of(self.test - self.reference, self.present)
+
 
 @dataclass
 class Candidate:
@@ -65,10 +68,6 @@ class Candidate:
         ground = self.patch.present.copy()
         ground[PATCH_REACH - 2 : PATCH_REACH + 3, PATCH_REACH - 2 : PATCH_REACH + 3] = False
         return ground
-
-    @cached_property
-    def extent(self) -> Extent:
-        return extent_of(self.patch.test - self.patch.reference, self.patch.present)
 
     @cached_property
     def raised_by(self) -> set[str]:

@@ -9,7 +9,6 @@ import numpy as np
 from stream.alerts.candidate import Candidate, cut_patch
 from stream.alerts.direction import direction_of
 from stream.alerts.explainer import SPECTRAL_SCORES, Explainer
-from stream.alerts.extent import Extent, extent_of
 from stream.alerts.grouping import MOST_PEAK_PIXELS, Blob
 from stream.alerts.palette import palette_of
 from stream.alerts.pictures import Pictures, colour_channels, colour_matrix, stretch_of
@@ -224,14 +223,11 @@ class Describer:
     def _measure(self, blob: Blob, seen: Witness) -> tuple[float, float]:
         """Lines and samples from its peak to its centre. If only a peak of it was marked, its box is widened too."""
         is_peak_alone = seen.raised_by in _MARKING_PEAKS and blob.pixels <= MOST_PEAK_PIXELS
-        if is_peak_alone and (extent := self._extent_around(seen.step, blob.peak[1])).is_whole:
+        ring, newest = self._pairer.ring, self._pairer.paired_index
+        if is_peak_alone and (extent := cut_patch(ring, newest, seen.step, blob.peak[1]).extent()).is_whole:
             blob.reach(*extent[:4])
             return (extent.top + extent.bottom) / 2, (extent.left + extent.right) / 2
         return blob.centre[0] - blob.peak[0], blob.centre[1] - blob.peak[1]
-
-    def _extent_around(self, step: int, sample: int) -> Extent:
-        reference, test, present = cut_patch(self._pairer.ring, self._pairer.paired_index, step, sample)
-        return extent_of(test - reference, present)
 
     def _kind(self, blob: Blob, seen: Witness) -> Kind | None:
         if not self._directed:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stream.intake.lines import HeldLine
+from stream.reference.map_frame import way_degrees
 from stream.tuning import tuned
 
 _STEP_LINES, _LONGEST_STEP_LINES = 4, 32
@@ -84,5 +85,4 @@ class Turns:
 
 def _way(start: complex, end: complex) -> complex:
     """East + i north, in degrees of latitude."""
-    east = (end.real - start.real + 180) % 360 - 180
-    return complex(east * math.cos(math.radians(start.imag % 360)), end.imag - start.imag)
+    return complex(*way_degrees((start.real, start.imag), (end.real, end.imag)))

@@ -40,7 +40,12 @@ class MapFrame:
         return np.where(np.isfinite(positions), positions, np.nan)
 
 
+def way_degrees(first: Sequence[float], second: Sequence[float]) -> tuple[float, float]:
+    """East and north from one (longitude, latitude) to another nearby, both in degrees of latitude."""
+    east = (second[0] - first[0] + 180) % 360 - 180
+    return east * math.cos(math.radians(first[1] % 360)), second[1] - first[1]
+
+
 def distance_m(first: Sequence[float], second: Sequence[float]) -> float:
     """Between two (longitude, latitude) that are a few pixels apart. Good to half a percent."""
-    east, north = (second[0] - first[0] + 180) % 360 - 180, second[1] - first[1]
-    return _METRES_PER_DEGREE * math.hypot(east * math.cos(math.radians(first[1] % 360)), north)
+    return _METRES_PER_DEGREE * math.hypot(*way_degrees(first, second))

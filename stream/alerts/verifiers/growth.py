@@ -15,7 +15,7 @@ _FACTOR = tuned("growth.factor", 0.4, "factor", "A strong candidate survives, si
 
 
 def grown_vegetation(candidate: Candidate) -> Verdict | None:
-    if candidate.is_beyond_explaining or candidate.palette.red_and_infrared is None:
+    if candidate.palette.red_and_infrared is None:
         return None
     line, sample = candidate.most_changed
     red, infrared = candidate.through(candidate.palette.red_and_infrared)[:, :, line, sample].T

@@ -17,7 +17,7 @@ _PEAK_REACH, _SURROUND_REACH = 2, 5
 
 
 def leaning(candidate: Candidate) -> Verdict | None:
-    if candidate.is_beyond_explaining or not candidate.is_detail_alone:
+    if not candidate.is_detail_alone:
         return None
     own, other = candidate.detail
     side = 2 * _PEAK_REACH + 1

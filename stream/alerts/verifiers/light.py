@@ -15,7 +15,7 @@ _FACTOR = 0.2
 
 
 def other_light(candidate: Candidate) -> Verdict | None:
-    if candidate.is_beyond_explaining or candidate.is_remainder_alone:
+    if candidate.is_remainder_alone:
         return None
     depth, likeness, brightness = candidate.shading
     line, sample = candidate.most_changed

@@ -21,8 +21,6 @@ _FACTOR = 0.1
 
 
 def moved_shadow(candidate: Candidate) -> Verdict | None:
-    if candidate.is_beyond_explaining:
-        return None
     depth, likeness, brightness = candidate.shading
     line, sample = candidate.most_changed
     own = float(depth[line, sample])

@@ -13,8 +13,6 @@ _REACH = 2
 
 
 def leftover_shift(candidate: Candidate) -> Verdict | None:
-    if candidate.is_beyond_explaining:
-        return None
     if not candidate.is_detail_alone:
         return _explained_change(candidate)
     share = unexplained_share(*candidate.detail, reach=1)

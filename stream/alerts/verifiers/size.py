@@ -18,7 +18,7 @@ class WrongSize:
     def __call__(self, candidate: Candidate) -> Verdict | None:
         if candidate.pixel_m is None:
             return None
-        extent, (line_m, sample_m) = candidate.extent, candidate.pixel_m
+        extent, (line_m, sample_m) = candidate.patch.extent(), candidate.pixel_m
         sides = (extent.bottom - extent.top + 1, line_m), (extent.right - extent.left + 1, sample_m)
         # A box is measured along and across the track, and an object that lies askew is longer than its sides.
         diagonal_m = sum(((pixels + _DOUBT_PIXELS) * metres) ** 2 for pixels, metres in sides) ** 0.5

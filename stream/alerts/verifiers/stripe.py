@@ -14,7 +14,7 @@ _FACTOR = 0.1
 
 def stripe(candidate: Candidate) -> Verdict | None:
     """Whether a sample at the peak differs from those beside it as much before and after the peak as at it."""
-    if candidate.spike_signature is None or candidate.is_beyond_explaining:
+    if candidate.spike_signature is None:
         return None
     columns = slice(PATCH_REACH - 1 - _ASIDE, PATCH_REACH + 2 + _ASIDE)
     patch = candidate.patch

@@ -15,16 +15,21 @@ from stream.alerts.verifiers.stripe import stripe
 from stream.alerts.verifiers.thin_cloud import thin_cloud
 from stream.settings import Settings
 
+
+def _if_explainable(verifier: Verifier) -> Verifier:
+    return lambda candidate: None if candidate.is_beyond_explaining else verifier(candidate)
+
+
 VERIFIERS: tuple[Verifier, ...] = (
     spike,
-    stripe,
+    _if_explainable(stripe),
     beside_cloud,
     thin_cloud,
-    moved_shadow,
-    other_light,
-    leftover_shift,
-    leaning,
-    grown_vegetation,
+    _if_explainable(moved_shadow),
+    _if_explainable(other_light),
+    _if_explainable(leftover_shift),
+    _if_explainable(leaning),
+    _if_explainable(grown_vegetation),
 )
 
 

@@ -45,7 +45,7 @@ class DefaultDetector(Detector):
         self._scorers.append(SinglePixels(context, fine, broad))
         self._objects, self._due = Objects(context), 0
         self.look_ahead = max(self._objects.look_ahead, *(scorer.look_ahead for scorer in self._scorers))
-        self._first, *others = self._scorers
+        self._first, others = fine, self._scorers[1:]
         self._others = [(each, Rescaled(each, self._first.tail)) for each in others]
         self._outlining = next(rescaled for each, rescaled in self._others if each.merging.outlines)
         self._outlines = zeros(2, row_width(context.pair.samples))
@@ -56,7 +56,6 @@ class DefaultDetector(Detector):
                 scorer.score(step)
             else:
                 scorer.rest(step)
-        assert isinstance(self._first, FineScale)
         self._objects.score(step, self._first.likeness)
         due = self._due = step - self.look_ahead
         copy_row(self._first.scores[due], out)
@@ -69,7 +68,6 @@ class DefaultDetector(Detector):
 
     def fine_model(self) -> tuple[LocalModel, float]:
         """The finest scale's model of the newest lines, and the factor on its scores in the row just made."""
-        assert isinstance(self._first, FineScale)
         return self._first.model, self._objects.weight
 
     def ordinary(self, scores: Floats) -> Floats:

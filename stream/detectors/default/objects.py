@@ -30,11 +30,11 @@ _COMMONEST = tuned("objects.commonest", 2e-3, "chance", "Commoner log odds would
 # By preset: the log odds that have the usual chance, and the factor on the other scorers between unlike passes.
 _WEIGHING = {
     "objects": (
-        tuned("objects.odds", 3.5, "log odds", "Four in five alerts above this are right in towns."),
+        tuned("objects.odds", 3.5, "log odds", "Seven in ten alerts are then right in towns."),
         tuned("objects.others", 0.8, "factor", "Less loses foreign objects of a pixel or two between real dates."),
     ),
     "vehicles": (
-        tuned("vehicles.odds", 2.8, "log odds", "Three in four alerts above this are right in towns."),
+        tuned("vehicles.odds", 2.8, "log odds", "As many are right, since the others add fewer."),
         tuned("vehicles.others", 0.12, "factor", "Only a glaring object that the network does not know still passes."),
     ),
 }
