@@ -109,7 +109,9 @@ class CloudMask:
 
     def repeat(self, step: int, number: int) -> None:
         self._marks[step % _DEPTH] = self._marks[self._steps_by_number[number % _DEPTH] % _DEPTH]
-        self._newest = self._last_cloud = self._steps_by_number[number % _DEPTH] = step
+        self._newest = self._steps_by_number[number % _DEPTH] = step
+        if (self._marks[step % _DEPTH] == CLOUD).any():
+            self._last_cloud = step
 
     def skip(self, step: int) -> None:
         self._newest, self._marks[step % _DEPTH], self._sky.brightness[:, step % LINES] = step, CLEAR, 0

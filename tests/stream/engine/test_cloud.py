@@ -80,3 +80,9 @@ def test_a_patch_of_sunlight_amid_shade_is_not_cloud(shaded):
     sunlight = np.clip((24 - np.hypot(lines - 60, samples - 48)) / 8, 0, 1)
     pair[shaded] = pair[shaded] * (0.25 + 0.75 * sunlight[..., None])
     assert fly(*pair).engine.health().cloud_pixels == 0
+
+
+def test_a_flush_does_not_make_a_clear_sky_cloudy():
+    flown = fly(*passes(), before_line=lambda engine, number: engine.flush() if number == 60 else None)
+    pairer = flown.engine.phase.pairer
+    assert not pairer.clouds.at(pairer.paired_index, 48).is_cloudy
